@@ -1,0 +1,56 @@
+"""Argument checks, and the limits past which a request is refused before it allocates."""
+
+import difflib
+import operator
+from collections.abc import Iterable
+from typing import Any
+
+MAX_NDIM = 16
+MAX_BANDS = 65_536
+MAX_STAGES = 256
+MAX_LEVELS = 64
+MAX_TAPS = 2**24
+
+
+def integer(name: str, value: Any, low: int | None = None, high: int | None = None) -> int:
+    """Return `value` as an int within `[low, high]`, or raise an error that names it."""
+    if isinstance(value, bool) or not hasattr(value, "__index__"):
+        raise ValueError(f"{name} must be an integer, got {value!r}")
+    number = operator.index(value)
+    if low is not None and number < low:
+        raise ValueError(f"{name} must be at least {low}, got {number}")
+    if high is not None and number > high:
+        raise ValueError(f"{name} must be at most {high}, got {number}")
+    return number
+
+
+def flag(name: str, value: Any) -> bool:
+    """Return `value` if it is a bool. A string such as "false" must not count as true."""
+    if not isinstance(value, bool):
+        raise ValueError(f"{name} must be True or False, got {value!r}")
+    return value
+
+
+def tap_count(what: str, count: int) -> None:
+    """Refuse filters that would hold more than `MAX_TAPS` numbers."""
+    if count > MAX_TAPS:
+        raise ValueError(
+            f"{what} would hold {count} values, over the limit of {MAX_TAPS}; "
+            "use fewer bands, stages or levels"
+        )
+
+
+def choice(name: str, value: Any, options: Iterable[str]) -> None:
+    """Raise unless `value` is one of `options`."""
+    known = tuple(options)
+    if value not in known:
+        raise ValueError(f"unknown {name} {value!r}; {suggestion(value, known)}")
+
+
+def suggestion(value: Any, options: Iterable[str]) -> str:
+    """Name the options nearest to a misspelt `value`, or the first few if none is near."""
+    known = list(options)
+    near = difflib.get_close_matches(str(value).lower(), known, n=3)
+    if near:
+        return f"did you mean {' or '.join(map(repr, near))}?"
+    return f"choose from {', '.join(map(repr, known[:12]))}{', ...' if len(known) > 12 else ''}"

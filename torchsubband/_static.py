@@ -1,0 +1,100 @@
+"""Work that depends on structure alone: done once, and a constant to `torch.compile`."""
+
+import functools
+import operator
+from collections.abc import Callable, Hashable, Iterable
+from typing import Any, TypeVar, cast
+
+import torch
+from torch import Tensor
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def opaque(function: Function) -> Function:
+    """Make `torch.compile` call a function while tracing, and keep its result as a constant."""
+    # This is all that `torch.compiler.assume_constant_result` does, but calling it would import
+    # the compiler, which takes over a second.
+    function._dynamo_marked_constant = True  # type: ignore[attr-defined]
+    return function
+
+
+def static(function: Function) -> Function:
+    """Cache a pure function of tuples, numbers and strings, and hide its body from tracers.
+
+    Pass arguments by position. The result must be made of the same kinds of value.
+    """
+    cached = functools.lru_cache(maxsize=512)(function)
+
+    @functools.wraps(function)
+    def lookup(*args: Hashable) -> Any:
+        return cached(*args)
+
+    return cast(Function, opaque(lookup))
+
+
+def table(
+    build: Callable[..., Any], args: tuple[Any, ...], dtype: torch.dtype, device: torch.device
+) -> Tensor:
+    """Return the array `build(*args)` as a tensor, made once per dtype and device.
+
+    `build` must be a pure module-level function, and the result must not be written to.
+    """
+    if torch.compiler.is_dynamo_compiling():
+        return _traced_table(build, args, dtype, device)
+    if is_traced():
+        return torch.tensor(build(*args), dtype=dtype, device=device)
+    return _cached_table(build, args, dtype, device)
+
+
+def constant(values: tuple[Any, ...], dtype: torch.dtype, device: torch.device) -> Tensor:
+    """Return nested tuples of numbers as a tensor, made once per dtype and device."""
+    return table(_same, (values,), dtype, device)
+
+
+def _same(values: tuple[Any, ...]) -> tuple[Any, ...]:
+    return values
+
+
+@functools.lru_cache(maxsize=256)
+def _cached_table(
+    build: Callable[..., Any], args: tuple[Any, ...], dtype: torch.dtype, device: torch.device
+) -> Tensor:
+    # A table first needed under inference mode or `torch.func` must still serve training later.
+    with torch.inference_mode(False), torch._C._DisableFuncTorch():
+        return torch.tensor(build(*args), dtype=dtype, device=device)
+
+
+@opaque
+def _traced_table(
+    build: Callable[..., Any], args: tuple[Any, ...], dtype: torch.dtype, device: torch.device
+) -> Tensor:
+    return torch.tensor(build(*args), dtype=dtype, device=device)
+
+
+def is_traced() -> bool:
+    """Whether a compiler, an exporter or a dispatch mode is watching the operations."""
+    return (
+        torch.compiler.is_compiling()
+        or torch.jit.is_tracing()  # type: ignore[attr-defined]
+        or torch._C._len_torch_dispatch_stack() > 0
+    )
+
+
+def is_eager() -> bool:
+    """Whether operations simply run: no tracer, no `torch.func` transform, no forward mode."""
+    return not (
+        is_traced()
+        or torch._C._are_functorch_transforms_active()
+        or torch.autograd.forward_ad._current_level >= 0
+    )
+
+
+def sizes(shape: Iterable[int]) -> tuple[int, ...]:
+    """Return sizes as plain ints. Under a tracer this specialises the graph to them."""
+    return tuple([operator.index(n) for n in shape])
+
+
+def widest(device: torch.device) -> torch.dtype:
+    """Return float64, or float32 on a device without it."""
+    return torch.float32 if device.type == "mps" else torch.float64

@@ -1,0 +1,1 @@
+"""Applications: a codec, a denoiser and a velocity filter."""

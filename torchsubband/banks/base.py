@@ -1,0 +1,187 @@
+"""`Bank`: what every family shares."""
+
+import abc
+import inspect
+import itertools
+from collections.abc import Callable, Sequence
+from typing import Any, Self
+
+import torch
+from torch import Tensor, nn
+
+from .._static import widest
+from ..engine import Mode, single
+from ..engine.frame import Dim
+from ..engine.split import Call, FilterSplit, Split
+from ..filters import Filters
+from ..lattice import Lattice, LatticeLike
+
+
+class Bank(nn.Module, abc.ABC):
+    """A lattice, and a rule that turns parameters into taps.
+
+    A new family implements `analysis_filters` and `synthesis_filters`, and at once works in
+    every transform, loss and metric. Decorate it with `register` to make its files loadable.
+
+    >>> class Lazy(tsb.Bank):
+    ...     def __init__(self):
+    ...         super().__init__(2)
+    ...
+    ...     def analysis_filters(self):
+    ...         return tsb.Filters([[0, 1], [1, 0]], origin=-1)
+    ...
+    ...     def synthesis_filters(self):
+    ...         return self.analysis_filters().reversed()
+    >>> Lazy()(torch.arange(6.0)).tolist()
+    [[0.0, 2.0, 4.0], [1.0, 3.0, 5.0]]
+    """
+
+    def __new__(cls, *args: Any, **kwargs: Any) -> Self:
+        bank = super().__new__(cls)
+        if cls.arguments is Bank.arguments:
+            bank.__dict__["_given"] = (args, kwargs)
+        return bank
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        # A parent's account of its own arguments says nothing of a new constructor's.
+        if "__init__" in vars(cls) and "arguments" not in vars(cls):
+            cls.arguments = Bank.arguments  # type: ignore[method-assign]
+
+    def __init__(self, lattice: LatticeLike) -> None:
+        super().__init__()
+        self.lattice = Lattice(lattice)
+
+    @abc.abstractmethod
+    def analysis_filters(self) -> Filters:
+        """Return the filters h of `y[k, m] = Σ h_k[n]·x[D m − n]`, differentiably."""
+
+    @abc.abstractmethod
+    def synthesis_filters(self) -> Filters:
+        """Return the filters g of `x[n] = Σ y[k, m]·g_k[n − D m]`, differentiably."""
+
+    @property
+    def perfect_reconstruction(self) -> bool:
+        """False for a bank whose inverse is only approximate."""
+        return all(part.perfect_reconstruction for part in self._parts())
+
+    def forward(self, x: Tensor, *, mode: Mode = "periodization", dim: Dim = None) -> Tensor:
+        """Split `(..., *size)` into subbands `(..., M, *grid)`.
+
+        Args:
+            mode: How the borders are continued.
+            dim: The axes to transform, if not the last ones. The band axis goes before the first.
+        """
+        ndim = self.lattice.ndim
+        return single.analyze(self._split, x, ndim, mode, dim, integers=self._maps_integers())
+
+    def inverse(
+        self,
+        y: Tensor,
+        shape: Sequence[int] | None = None,
+        *,
+        mode: Mode = "periodization",
+        dim: Dim = None,
+    ) -> Tensor:
+        """Merge subbands `(..., M, *grid)` back into `(..., *size)`.
+
+        Args:
+            shape: The signal's shape. Without it, the largest size that gives this grid.
+            dim: The transformed axes of the signal, as in the analysis.
+        """
+        ndim, integers = self.lattice.ndim, self._maps_integers()
+        return single.merge(self._split, y, ndim, mode, dim, shape, inverse=True, integers=integers)
+
+    def adjoint(
+        self,
+        y: Tensor,
+        shape: Sequence[int] | None = None,
+        *,
+        mode: Mode = "periodization",
+        dim: Dim = None,
+    ) -> Tensor:
+        """Apply the transpose of the analysis, borders included, with the options of `inverse`."""
+        return single.merge(self._split, y, self.lattice.ndim, mode, dim, shape, inverse=False)
+
+    def arguments(self) -> dict[str, Any]:
+        """Return the constructor's arguments by name. A bank file stores them."""
+        args, kwargs = self.__dict__["_given"]
+        signature = inspect.signature(type(self).__init__)
+        named: dict[str, Any] = {}
+        for name, value in list(signature.bind(self, *args, **kwargs).arguments.items())[1:]:
+            is_options = signature.parameters[name].kind is inspect.Parameter.VAR_KEYWORD
+            named |= value if is_options else {name: value}
+        return named
+
+    def extra_repr(self) -> str:
+        return describe(self.arguments())
+
+    def _split(self, call: Call) -> Split:
+        """Build the taps for one call. A family may return its factors or lifting steps instead."""
+        analysis, dual = self._analysis_and_dual()
+        return FilterSplit(self.lattice.rows, analysis, dual, call, "this " + type(self).__name__)
+
+    def _analysis_and_dual(self) -> tuple[Filters, Filters | None]:
+        """Return the analysis filters and the reversed synthesis filters, or None if the same."""
+        return self.analysis_filters(), self.synthesis_filters().reversed()
+
+    def _parts(self) -> list["Bank"]:
+        """Return the banks that this one combines."""
+        return []
+
+    def _maps_integers(self) -> bool:
+        """Whether the bank rounds, so that integers give integers."""
+        return False
+
+    def _iterates(self) -> bool:
+        """Whether a pyramid of this bank shrinks every axis that it filters."""
+        return self.lattice.is_dilation
+
+    def _most_zeros(self) -> int | None:
+        """Return a bound on the order of the lowpass filters' zeros, if one is known."""
+        return None
+
+    def _restart(self, generator: torch.Generator) -> None:
+        """Draw a random start for a search, with any choices that no gradient can change."""
+        for part in dict.fromkeys(self._parts()):
+            part._restart(generator)
+        for parameter in self.parameters(recurse=False):
+            perturb_(parameter, 0.5, generator)
+
+    def _apply(self, fn: Callable[[Tensor], Tensor], recurse: bool = True) -> Self:
+        tensors = itertools.chain(self.parameters(), self.buffers())
+        frozen = {id(t) for t in tensors if t.dtype == torch.float64 and not t.requires_grad}
+
+        def keep_precision(tensor: Tensor) -> Tensor:
+            result = fn(tensor)
+            if id(tensor) in frozen and result.dtype != tensor.dtype:
+                return tensor.to(result.device, widest(result.device))
+            return result
+
+        return super()._apply(keep_precision, recurse)
+
+    def _load_from_state_dict(self, state_dict: dict[str, Any], prefix: str, *args: Any) -> None:
+        # A designed bank's float64 parameters would otherwise be rounded to a new bank's float32.
+        for name, parameter in self.named_parameters():
+            if getattr(state_dict.get(prefix + name), "dtype", None) == torch.float64:
+                parameter.data = parameter.data.to(widest(parameter.device))
+                if parameter.grad is not None:
+                    parameter.grad.data = parameter.grad.data.to(parameter.dtype)
+        super()._load_from_state_dict(state_dict, prefix, *args)
+
+
+def perturb_(parameter: Tensor, scale: float, generator: torch.Generator) -> None:
+    """Add normal noise to a parameter, unless it is frozen."""
+    if parameter.requires_grad:
+        noise = torch.randn(parameter.shape, generator=generator, dtype=torch.float64, device="cpu")
+        parameter.data += scale * noise.to(parameter)
+
+
+def describe(arguments: dict[str, Any]) -> str:
+    """Format a module's arguments for its `repr`, without the modules that print themselves."""
+
+    def is_module(value: Any) -> bool:
+        entries = value if isinstance(value, (list, tuple)) else [value]
+        return any(isinstance(entry, (nn.Module, Tensor)) for entry in entries)
+
+    return ", ".join(f"{k}={v!r}" for k, v in arguments.items() if not is_module(v))

@@ -1,0 +1,123 @@
+"""`FIRBank`: fixed filters."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from torch import Tensor
+
+from .. import _checks
+from .._static import widest
+from ..filters import Filters, Symmetry, round_trip_error
+from ..lattice import LatticeLike
+from ..registry import register
+from .base import Bank
+
+# Taps that were once float32 still count as exact.
+_EXACT = 1e-6
+
+
+@register
+class FIRBank(Bank):
+    """A bank of fixed filters, kept in float64.
+
+    Args:
+        synthesis: By default the reversed analysis filters, as in an orthogonal bank.
+        approximate: Say that the filters are only nearly PR. Otherwise that gives a warning.
+
+    >>> haar = tsb.FIRBank(2, tsb.Filters(torch.tensor([[1, 1], [-1, 1]]) / 2**0.5, origin=-1))
+    >>> haar.perfect_reconstruction
+    True
+    """
+
+    analysis_taps: Tensor
+    synthesis_taps: Tensor
+
+    def __init__(
+        self,
+        lattice: LatticeLike,
+        analysis: Filters,
+        synthesis: Filters | None = None,
+        *,
+        approximate: bool = False,
+    ) -> None:
+        super().__init__(lattice)
+        self._check("analysis", analysis)
+        synthesis = analysis.reversed() if synthesis is None else synthesis
+        self._check("synthesis", synthesis)
+        self.approximate = _checks.flag("approximate", approximate)
+        for name, side in (("analysis_taps", analysis), ("synthesis_taps", synthesis)):
+            taps = side.taps.detach().to(widest(side.taps.device), copy=True)
+            self.register_buffer(name, taps.contiguous())
+        self._origins = (analysis.origin, synthesis.origin)
+        self._supports = (analysis.support, synthesis.support)
+        self._find_symmetry()
+        if not approximate and not (error := self._error()) <= _EXACT:
+            warnings.warn(
+                f"these filters do not reconstruct perfectly (the error is {error:.3g}), so "
+                "inverse() is not exact; check their origins, or pass approximate=True",
+                stacklevel=2,
+            )
+
+    @property
+    def perfect_reconstruction(self) -> bool:
+        return not self.approximate and self._error() <= _EXACT
+
+    def analysis_filters(self) -> Filters:
+        return self._filters(self.analysis_taps, 0)
+
+    def synthesis_filters(self) -> Filters:
+        return self._filters(self.synthesis_taps, 1)
+
+    def arguments(self) -> dict[str, Any]:
+        filters = {"analysis": self.analysis_filters(), "synthesis": self.synthesis_filters()}
+        marked = {"approximate": True} if self.approximate else {}
+        return {"lattice": self.lattice, **filters, **marked}
+
+    def _filters(self, taps: Tensor, side: int) -> Filters:
+        support, symmetry = self._supports[side], self._symmetries[side]
+        return Filters(taps, self._origins[side], support=support, symmetry=symmetry)
+
+    def _check(self, name: str, filters: Filters) -> None:
+        if not isinstance(filters, Filters):
+            raise TypeError(f"{name} must be a Filters(taps, origin), got {type(filters).__name__}")
+        if (filters.bands, filters.ndim) != (self.lattice.bands, self.lattice.ndim):
+            raise ValueError(
+                f"{self.lattice} needs {self.lattice.bands} {self.lattice.ndim}-D filters, but "
+                f"{name} is {filters}; functional.analyze takes any number of filters"
+            )
+        if not filters.taps.isfinite().all():
+            raise ValueError(f"the {name} taps must be finite")
+        if filters._live_taps().count_nonzero() != filters.taps.count_nonzero():
+            raise ValueError(f"the {name} filters have non-zero taps outside their support")
+
+    def _error(self) -> float:
+        return round_trip_error(self.analysis_filters(), self.synthesis_filters(), self.lattice)
+
+    def _find_symmetry(self) -> None:
+        sides = zip((self.analysis_taps, self.synthesis_taps), self._origins, strict=True)
+        self._symmetries = tuple(_symmetry(taps.numpy(force=True), at) for taps, at in sides)
+
+    def _load_from_state_dict(self, state_dict: dict[str, Any], prefix: str, *args: Any) -> None:
+        super()._load_from_state_dict(state_dict, prefix, *args)
+        if not self.analysis_taps.is_meta:
+            self._find_symmetry()
+
+
+def _symmetry(taps: NDArray[np.float64], origin: tuple[int, ...]) -> Symmetry | None:
+    """Return each band's symmetry along each axis; fixed taps are part of the structure."""
+    bands = []
+    for band in taps:
+        tolerance, axes = 1e-13 * abs(band).max(), []
+        for axis, used in enumerate(np.nonzero(abs(band) > tolerance)):
+            if not len(used):
+                return None
+            low, high = int(used.min()), int(used.max())
+            core = np.moveaxis(band, axis, 0)[low : high + 1]
+            signs = [sign for sign in (1, -1) if abs(core - sign * core[::-1]).max() <= tolerance]
+            if not signs:
+                return None
+            axes.append((2 * origin[axis] + low + high, signs[0]))
+        bands.append(tuple(axes))
+    return tuple(bands)

@@ -1,0 +1,156 @@
+"""`OrthogonalBank`: a cascade of rotations and delays."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import torch
+from numpy.typing import ArrayLike, NDArray
+from torch import Tensor, nn
+
+from .. import _checks
+from .._static import static, table, widest
+from ..filters import Filters
+from ..lattice import LatticeLike, integer
+from ..lattice.integer import Matrix, Vector
+from ..registry import register
+from . import cascade, rotations
+from .base import Bank, perturb_
+from .factorization import factor_lowpass
+
+
+@register
+class OrthogonalBank(Bank):
+    """An orthogonal bank on any lattice, for every value of its angles.
+
+    The polyphase matrix is `E(z) = V_1(z)…V_K(z)·E(1)`. The stage `V = I − P + z⁻¹P` delays the
+    range of a projector `P`, which `angles` rotates. `block_angles` rotates the DCT into `E(1)`.
+    A new bank is close to that DCT, or to Haar.
+
+    Args:
+        stages: The number K of delay stages, all axes together; by default two for each axis.
+            A 1-D bank has `M·(stages + 1)` taps.
+        regular: Keep all of DC in band 0, with gain √M.
+        axes: The axis that each stage delays. By default they take turns.
+        signs: The sign of each band.
+        delays: How many channels each stage delays; by default half.
+
+    >>> bank = tsb.OrthogonalBank("quincunx", stages=5)
+    >>> x = torch.randn(3, 16, 16)
+    >>> y = bank(x)
+    >>> y.shape, torch.allclose(bank.inverse(y), x, atol=1e-5)
+    (torch.Size([3, 2, 16, 8]), True)
+    """
+
+    signs: Tensor
+    delays: Tensor
+
+    def __init__(
+        self,
+        lattice: LatticeLike,
+        stages: int | None = None,
+        *,
+        regular: bool = True,
+        axes: Sequence[int] | None = None,
+        signs: Sequence[int] | None = None,
+        delays: int | Sequence[int] | None = None,
+    ) -> None:
+        super().__init__(lattice)
+        cascade.check_lattice(self.lattice, "OrthogonalBank")
+        self.axes = cascade.stage_axes(self.lattice, stages, axes)
+        self.stages, self.regular = len(self.axes), _checks.flag("regular", regular)
+        bands = self.lattice.bands
+        cascade.cascade(self.lattice.rows, self.axes)
+        if delays is None:
+            delays = [(bands + second) // 2 for second in _second_turns(self.axes)]
+        chosen = cascade.integer_choices("signs", 1 if signs is None else signs, bands, (1, -1))
+        if regular and signs is not None and np.ravel(signs)[0] < 0:
+            raise ValueError("signs[0] must be 1 with regular=True, which fixes the DC gain at +√M")
+        self.register_buffer("signs", chosen)
+        self.register_buffer(
+            "delays", cascade.integer_choices("delays", delays, self.stages, range(bands + 1))
+        )
+        self.angles = nn.Parameter(rotations.nudge(self.stages, rotations.angle_count(bands)))
+        self.block_angles = nn.Parameter(torch.zeros(rotations.angle_count(bands - regular)))
+
+    @classmethod
+    def from_filter(cls, h: ArrayLike | Tensor, *, regular: bool | None = None) -> "OrthogonalBank":
+        """Factor a 1-D orthogonal lowpass, of unit norm and even length, into float64 angles.
+
+        `h` becomes `analysis_filters().taps[0]`, which is PyWavelets' `dec_lo`. The bank is
+        `regular` if `h` has a zero at π, unless you say otherwise.
+
+        >>> import pywt
+        >>> tsb.OrthogonalBank.from_filter(pywt.Wavelet("db4").dec_lo).stages
+        3
+        """
+        angles, last = factor_lowpass(h.detach().cpu() if isinstance(h, Tensor) else h)
+        has_zero = bool(abs(last) < 1e-9)
+        if regular and not has_zero:
+            raise ValueError(
+                "regular=True needs a lowpass with DC gain +√2 and so a zero at π, "
+                f"and this one has DC gain {2**0.5 * np.cos(last):.9f}; use regular=False"
+            )
+        bank = cls(2, len(angles), regular=has_zero if regular is None else regular).double()
+        with torch.no_grad():
+            turns = angles - np.pi / 2 * np.array(_second_turns(bank.axes))
+            bank.angles.copy_(torch.from_numpy(turns).view(-1, 1))
+            bank.block_angles.fill_(last)
+        return bank
+
+    def analysis_filters(self) -> Filters:
+        box, device = cascade.cascade(self.lattice.rows, self.axes), self.angles.device
+        dtype = widest(device)
+        block = table(_first_block, (self.lattice.rows,), dtype, device)
+        turned = rotations.rotate(self.block_angles.to(dtype), block[int(self.regular) :])
+        taps = cascade.place(torch.cat([block[:1], turned]) if self.regular else turned, box)
+        if self.stages:
+            ranks = table(_ranks, (self.lattice.bands, self.axes), torch.int64, device)
+            delayed = torch.diag_embed((ranks < self.delays.unsqueeze(1)).to(dtype))
+            bases = rotations.rotate(self.angles.to(dtype), delayed)
+            projectors = (bases @ bases.mT).unbind(0)
+            for projector, shift in zip(projectors[::-1], box.shifts[::-1], strict=True):
+                taps = torch.addmm(taps, projector, taps.roll(shift, 1) - taps)
+        return cascade.to_filters(taps * self.signs.unsqueeze(1), box)
+
+    def synthesis_filters(self) -> Filters:
+        return self.analysis_filters().reversed()
+
+    def arguments(self) -> dict[str, Any]:
+        arguments = {"lattice": self.lattice, "stages": self.stages, "regular": self.regular}
+        in_turn = self.axes == cascade.stage_axes(self.lattice, self.stages, None)
+        return arguments if in_turn else arguments | {"axes": self.axes}
+
+    def _analysis_and_dual(self) -> tuple[Filters, None]:
+        return self.analysis_filters(), None
+
+    def _most_zeros(self) -> int:
+        return self.stages + 1
+
+    def _restart(self, generator: torch.Generator) -> None:
+        bands = self.lattice.bands
+        perturb_(self.angles, 1.0, generator)
+        perturb_(self.block_angles, 1.0, generator)
+        if bands > 2 and self.angles.requires_grad:
+            change = torch.randint(-1, 2, (self.stages,), generator=generator, device="cpu")
+            self.delays.copy_((bands // 2 + change).clamp(1, bands - 1))
+
+
+def _first_block(matrix: Matrix) -> NDArray[np.float64]:
+    rectangular = integer.is_rectangular(matrix)
+    return rotations.dct(integer.diagonal(matrix) if rectangular else (integer.index(matrix),))
+
+
+@static
+def _second_turns(axes: Vector) -> Vector:
+    """Mark every second stage of each axis."""
+    return tuple(axes[:k].count(axis) % 2 for k, axis in enumerate(axes))
+
+
+def _ranks(bands: int, axes: Vector) -> NDArray[np.int64]:
+    """Return the order in which each stage picks channels to delay.
+
+    Stages pick from the two ends in turn, so that at zero angles each pair is a pure delay.
+    """
+    order = np.arange(bands)
+    return np.array([order if second else order[::-1] for second in _second_turns(axes)])

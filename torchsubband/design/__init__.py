@@ -1,0 +1,1 @@
+"""Designing banks: by optimisation, and by the classical constructions."""

@@ -1,0 +1,212 @@
+"""The plain PyTorch path: the definition of a stencil, for any device and any tracer.
+
+Short filters are sums of shifted slices, which touch only the filter's support, fuse under
+`torch.compile`, and on a CPU beat a one-channel convolution several times over. Many bands go
+through matrix products, and lattices with a long period through an index table. No convolution
+is used, so cuDNN's default TF32 rounding cannot cost a GPU its perfect reconstruction.
+"""
+
+import contextlib
+import math
+from typing import Any
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import Tensor
+
+from .._static import is_eager, static, table
+from ..lattice import layout
+from ..lattice.integer import Matrix, Vector
+from .stencil import Stencil, reach, transposed
+
+_MOST_SLICES = 256
+_MOST_SLICED_BANDS = 4
+
+
+def analysis(x: Tensor, taps: Tensor, stencil: Stencil) -> Tensor:
+    """Filter `x`, `(batch, *size)`, by `taps`, `(bands, count)`, into `(batch, bands, *grid)`."""
+    return _apply(x.unsqueeze(1), taps, stencil, merge=False)
+
+
+def synthesis(y: Tensor, taps: Tensor, stencil: Stencil) -> Tensor:
+    """Apply the transpose of `analysis`."""
+    return _apply(y, taps, transposed(stencil), merge=True).squeeze(1)
+
+
+def _apply(source: Tensor, taps: Tensor, stencil: Stencil, merge: bool) -> Tensor:
+    """Apply a stencil to one channel, giving a channel per band; or to the bands, and sum them."""
+    method = _method(stencil, int(taps.shape[0]))
+    with _full_precision(source.device):
+        if method == "gather":
+            return _gather(source, taps, stencil, merge)
+        apply = _slices if method == "slices" else _products
+        return _interleave(apply(_components(source, stencil), taps, stencil, merge), stencil)
+
+
+@static
+def _method(stencil: Stencil, bands: int) -> str:
+    terms = sum(map(len, stencil.terms))
+    matrix_entries = math.prod(stencil.stride) * math.prod(stencil.phases) * len(_shifts(stencil))
+    # Products multiply by every entry of their matrices, so the filter has to fill them.
+    if bands > _MOST_SLICED_BANDS and matrix_entries <= 2 * terms:
+        return "products"
+    return "slices" if terms <= _MOST_SLICES or len(stencil.terms) <= 4 else "gather"
+
+
+def _full_precision(device: torch.device) -> contextlib.AbstractContextManager[Any]:
+    if device.type != "meta" and torch.is_autocast_enabled(device.type):
+        return torch.autocast(device.type, enabled=False)
+    return contextlib.nullcontext()
+
+
+def _components(source: Tensor, stencil: Stencil) -> Tensor:
+    """Pad, and split into polyphase components: `(components, batch, channels, *blocks)`."""
+    blocks, first, extra = reach(stencil)
+    shape, counts = [], []
+    for axis, step in enumerate(stencil.stride):
+        count = blocks[axis] + extra[axis]
+        source = _window(source, axis + 2, first[axis] * step, count * step, stencil)
+        shape += [count, step]
+        counts.append(count)
+    ndim = len(counts)
+    split = source.reshape(source.shape[0], source.shape[1], *shape)
+    split = split.permute(*range(3, 2 * ndim + 2, 2), 0, 1, *range(2, 2 * ndim + 2, 2))
+    return split.flatten(0, ndim - 1).contiguous()
+
+
+def _window(x: Tensor, dim: int, start: int, length: int, stencil: Stencil) -> Tensor:
+    """Return `length` samples from `start`, continuing the axis as the stencil says."""
+    size = stencil.size[dim - 2]
+    if start == 0 and length == size:
+        return x
+    if not stencil.wrap:
+        low, high = min(max(start, 0), size), min(max(start + length, 0), size)
+        before = min(max(-start, 0), length)
+        margins = (0, 0) * (x.ndim - 1 - dim) + (before, length - before - (high - low))
+        return torch.nn.functional.pad(x.narrow(dim, low, high - low), margins)
+    pieces = []
+    while length > 0:
+        start %= size
+        count = min(length, size - start)
+        pieces.append(x if count == size else x.narrow(dim, start, count))
+        start, length = start + count, length - count
+    return torch.cat(pieces, dim)
+
+
+def _shifted(x: Tensor, shift: Vector, stencil: Stencil) -> Tensor:
+    blocks, _, extra = reach(stencil)
+    for axis, start in enumerate(shift):
+        if extra[axis]:
+            x = x.narrow(axis - len(shift), start, blocks[axis])
+    return x
+
+
+@static
+def _reads(stencil: Stencil) -> tuple[tuple[tuple[int, int, Vector], ...], ...]:
+    """Restate each term as (tap, polyphase component, shift in blocks)."""
+    first = reach(stencil).first
+
+    def read(tap: int, offset: Vector) -> tuple[int, int, Vector]:
+        component, shift = 0, []
+        for n, step, start in zip(offset, stencil.stride, first, strict=True):
+            component = component * step + n % step
+            shift.append(n // step - start)
+        return tap, component, tuple(shift)
+
+    return tuple(tuple(read(*term) for term in group) for group in stencil.terms)
+
+
+def _slices(components: Tensor, taps: Tensor, stencil: Stencil, merge: bool) -> Tensor:
+    """Return `(phases, batch, channels, *blocks)` as sums of weighted slices."""
+    ndim = len(stencil.size)
+    parts, weights = components.unbind(0), taps.T.reshape(*taps.T.shape, *[1] * ndim).unbind(0)
+    add = Tensor.addcmul_ if is_eager() else torch.addcmul
+    phases = []
+    for group in _reads(stencil):
+        total = None
+        for tap, component, shift in group:
+            part = _shifted(parts[component], shift, stencil)
+            total = part * weights[tap] if total is None else add(total, part, weights[tap])
+        if total is None:
+            total = torch.zeros_like(_shifted(parts[0], (0,) * ndim, stencil))
+        phases.append(total.sum(1, keepdim=True) if merge else total)
+    return torch.stack(phases) if len(phases) > 1 else phases[0].unsqueeze(0)
+
+
+@static
+def _shifts(stencil: Stencil) -> Matrix:
+    return tuple(sorted({shift for group in _reads(stencil) for _, _, shift in group}))
+
+
+def _tap_matrices(stencil: Stencil) -> NDArray[np.int64]:
+    """Return where each term sits among the (shift, phase, component) entries, and its tap."""
+    number = {shift: i for i, shift in enumerate(_shifts(stencil))}
+    phases, components = len(stencil.terms), math.prod(stencil.stride)
+    return np.array(
+        [
+            ((number[shift] * phases + phase) * components + component, tap)
+            for phase, group in enumerate(_reads(stencil))
+            for tap, component, shift in group
+        ]
+    ).T
+
+
+def _products(components: Tensor, taps: Tensor, stencil: Stencil, merge: bool) -> Tensor:
+    """Return `(phases, batch, channels, *blocks)` with one matrix product per shift."""
+    shifts = _shifts(stencil)
+    places, which = table(_tap_matrices, (stencil,), torch.int64, taps.device).unbind(0)
+    shape = (len(shifts), len(stencil.terms), math.prod(stencil.stride))
+    matrices = taps.new_zeros(taps.shape[0], math.prod(shape))
+    matrices = matrices.index_add(1, places, taps.index_select(1, which)).unflatten(1, shape)
+    if merge:
+        rule, source = "kpc,cbk...->pb...", components
+    else:
+        rule, source = "kpc,cb...->pbk...", components.squeeze(2)
+    total = None
+    for matrix, shift in zip(matrices.unbind(1), shifts, strict=True):
+        term = torch.einsum(rule, matrix, _shifted(source, shift, stencil))
+        total = term if total is None else total + term
+    assert total is not None
+    return total.unsqueeze(2) if merge else total
+
+
+def _interleave(phases: Tensor, stencil: Stencil) -> Tensor:
+    """Weave `(phases, batch, channels, *blocks)` into `(batch, channels, *grid)`."""
+    ndim, blocks = len(stencil.grid), reach(stencil).blocks
+    order = [ndim, ndim + 1]
+    for axis in range(ndim):
+        order += [ndim + 2 + axis, axis]
+    full = [n * count for n, count in zip(blocks, stencil.phases, strict=True)]
+    woven = phases.unflatten(0, stencil.phases).permute(order)
+    woven = woven.reshape(phases.shape[1], phases.shape[2], *full)
+    for axis, n in enumerate(stencil.grid):
+        if n != full[axis]:
+            woven = woven.narrow(axis + 2, 0, n)
+    return woven
+
+
+def _gather_index(stencil: Stencil) -> NDArray[np.int64]:
+    """Return the sample that each tap reads for each output, as `(taps, outputs)`.
+
+    The index one past the last sample stands for zero.
+    """
+    outputs = layout.box(stencil.grid).reshape(-1, len(stencil.grid))
+    phase = np.ravel_multi_index(tuple((outputs % stencil.phases).T), stencil.phases)
+    offsets = np.array([[offset for _, offset in sorted(group)] for group in stencil.terms])
+    reads = (outputs // stencil.phases * stencil.stride)[:, None] + offsets[phase]
+    flat = np.ravel_multi_index(tuple(np.moveaxis(reads, -1, 0)), stencil.size, mode="wrap")
+    inside = stencil.wrap | ((reads >= 0) & (reads < stencil.size)).all(axis=-1)
+    return np.where(inside, flat, math.prod(stencil.size)).T.ravel()
+
+
+def _gather(source: Tensor, taps: Tensor, stencil: Stencil, merge: bool) -> Tensor:
+    forward = transposed(stencil) if merge else stencil
+    index = table(_gather_index, (forward,), torch.int64, source.device)
+    if not merge:
+        reads = torch.nn.functional.pad(source.flatten(1), (0, 1)).index_select(1, index)
+        reads = reads.unflatten(1, (taps.shape[1], math.prod(stencil.grid)))
+        return (taps @ reads).unflatten(2, stencil.grid)
+    terms = (taps.T @ source.flatten(2)).flatten(1)
+    total = terms.new_zeros(terms.shape[0], math.prod(stencil.grid) + 1).index_add(1, index, terms)
+    return total[:, :-1].unflatten(1, (1, *stencil.grid))

@@ -1,0 +1,155 @@
+"""The separable product of splits, each acting on its own run of axes."""
+
+import math
+from collections.abc import Callable, Sequence
+
+from torch import Tensor
+
+from .._static import sizes, static
+from ..lattice import integer
+from ..lattice.integer import Vector
+from . import operators
+from .dispatch import has_memory
+from .operators import Bands
+from .plan import Level, Plan
+from .split import FilterSplit, Region, Split
+
+
+class ProductSplit(Split):
+    """Runs factor by factor, or fused when the kernels can.
+
+    Args:
+        dense: Builds the same split from the product filters. It serves levels at which an
+            earlier lattice has mixed the factors' axes.
+    """
+
+    def __init__(self, factors: Sequence[Split], dense: Callable[[], Split]) -> None:
+        self.matrix = integer.block_diagonal(tuple([factor.matrix for factor in factors]))
+        self.bands = math.prod([factor.bands for factor in factors])
+        self.call = factors[0].call
+        self._factors, self._dense = factors, dense
+        self._ndims = tuple([len(factor.matrix) for factor in factors])
+
+    def grid(self, level: Level) -> Vector:
+        levels = _factor_levels(level, self._ndims)
+        if levels is None:
+            return self._dense().grid(level)
+        return tuple([n for i, part in enumerate(levels) for n in self._factors[i].grid(part)])
+
+    def padding(self, level: Level) -> tuple[Region, ...]:
+        levels = _factor_levels(level, self._ndims)
+        if levels is None:
+            return self._dense().padding(level)
+        regions = tuple([self._factors[i].padding(part) for i, part in enumerate(levels)])
+        counts = tuple([factor.bands for factor in self._factors])
+        return _product_regions(regions, counts, self._ndims, self.grid(level))
+
+    def analyze(self, x: Tensor, level: Level, *, cut: bool = False) -> Bands:
+        levels = _factor_levels(level, self._ndims)
+        if levels is None:
+            return self._dense().analyze(x, level, cut=cut)
+        if fused := self._fused(levels, (x,), inverse=False):
+            from .kernels import autograd, separable
+
+            return autograd.analysis(separable.operator(fused[1]), x, fused[0], cut)
+        batch, start = x.shape[0], 1
+        for factor, part in zip(self._factors, levels, strict=True):
+            x = _analyze_axes(factor, x, part, start).flatten(0, 1)
+            start += len(part.size)
+        return operators.as_bands(x.unflatten(0, (batch, self.bands)), cut)
+
+    def synthesize(self, bands: Bands, level: Level) -> Tensor:
+        return self._merge(bands, level, inverse=True)
+
+    def adjoint(self, bands: Bands, level: Level) -> Tensor:
+        return self._merge(bands, level, inverse=False)
+
+    def _merge(self, bands: Bands, level: Level, inverse: bool) -> Tensor:
+        levels = _factor_levels(level, self._ndims)
+        if levels is None:
+            dense = self._dense()
+            return dense.synthesize(bands, level) if inverse else dense.adjoint(bands, level)
+        if fused := self._fused(levels, bands, inverse):
+            from .kernels import autograd, separable
+
+            return autograd.synthesis(separable.operator(fused[1]), bands, fused[0])
+        y = operators.join(bands).flatten(0, 1)
+        start = y.ndim
+        for factor, part in zip(self._factors[::-1], levels[::-1], strict=True):
+            start -= len(part.size)
+            y = y.unflatten(0, (y.shape[0] // factor.bands, factor.bands))
+            y = _merge_axes(factor, y, part, start, inverse)
+        return y
+
+    def _fused(
+        self, levels: tuple[Level, ...], data: Bands, inverse: bool
+    ) -> tuple[tuple[Tensor, ...], tuple[Plan, ...]] | None:
+        """Return each axis's taps and plan if the separable kernel can take the level."""
+        if not self.call.kernels or max(self._ndims) > 1:
+            return None
+        operands = [
+            factor.operands(part, inverse=inverse)
+            for factor, part in zip(self._factors, levels, strict=True)
+            if isinstance(factor, FilterSplit)
+        ]
+        if len(operands) < len(levels):
+            return None
+        from .kernels import separable
+
+        taps, plans = zip(*operands, strict=True)
+        size = tuple(part.size[0] for part in levels)
+        return (taps, plans) if has_memory(*data, *taps) and separable.suits(size) else None
+
+
+@static
+def _factor_levels(level: Level, ndims: Vector) -> tuple[Level, ...] | None:
+    """Return each factor's share of a level, or None if its basis mixes their axes."""
+    levels, start = [], 0
+    for ndim in ndims:
+        axes = slice(start, start + ndim)
+        basis = tuple(row[axes] for row in level.basis[axes])
+        levels.append(Level(level.size[axes], basis, level.multiple[axes]))
+        start += ndim
+    whole = integer.block_diagonal(tuple(part.basis for part in levels))
+    return tuple(levels) if whole == level.basis else None
+
+
+@static
+def _product_regions(
+    regions: tuple[tuple[Region, ...], ...], counts: Vector, ndims: Vector, grid: Vector
+) -> tuple[Region, ...]:
+    whole = tuple((0, n, 1) for n in grid)
+    return tuple(
+        (band, whole[: sum(ndims[:i])] + box + whole[sum(ndims[: i + 1]) :])
+        for i, group in enumerate(regions)
+        for own, box in group
+        for band in range(math.prod(counts))
+        if band // math.prod(counts[i + 1 :]) % counts[i] == own
+    )
+
+
+def _analyze_axes(factor: Split, x: Tensor, level: Level, start: int) -> Tensor:
+    """Analyse the axes of `(batch, *size)` that begin at `start`."""
+    stop = start + len(level.size)
+    if isinstance(factor, FilterSplit):
+        taps, plan = factor.operands(level)
+        plan = operators.embed(plan, sizes(x.shape[1:start]), sizes(x.shape[stop:]))
+        return operators.apply(x, taps, plan, kernels=factor.call.kernels)[0]
+    last = tuple(range(start - stop, 0))
+    x = x.movedim(tuple(range(start, stop)), last)
+    y = factor.analyze(x.flatten(0, last[0] - 1), level)[0].unflatten(0, x.shape[: last[0]])
+    return y.movedim((last[0] - 1, *last), (1, *range(start + 1, stop + 1)))
+
+
+def _merge_axes(factor: Split, y: Tensor, level: Level, start: int, inverse: bool) -> Tensor:
+    """Undo, or transpose, `_analyze_axes`."""
+    stop = start + len(level.size)
+    if isinstance(factor, FilterSplit):
+        taps, plan = factor.operands(level, inverse=inverse)
+        plan = operators.embed(plan, sizes(y.shape[2 : start + 1]), sizes(y.shape[stop + 1 :]))
+        return operators.apply_transposed((y,), taps, plan, kernels=factor.call.kernels)
+    last = tuple(range(start - stop, 0))
+    y = y.movedim((1, *range(start + 1, stop + 1)), (last[0] - 1, *last))
+    bands = (y.flatten(0, last[0] - 2),)
+    x = factor.synthesize(bands, level) if inverse else factor.adjoint(bands, level)
+    return x.unflatten(0, y.shape[: last[0] - 1]).movedim(last, tuple(range(start, stop)))

@@ -1,0 +1,69 @@
+"""Resampling and filtering as functions of tensors and `Filters`."""
+
+from collections.abc import Sequence
+
+from torch import Tensor
+
+from .engine import Mode, single
+from .engine.frame import Dim
+from .engine.split import Call, FilterSplit, Split
+from .filters import Filters
+from .lattice import Lattice, LatticeLike
+from .lattice.resample import downsample, from_polyphase, to_polyphase, upsample
+
+__all__ = ["analyze", "downsample", "from_polyphase", "synthesize", "to_polyphase", "upsample"]
+
+
+def analyze(
+    x: Tensor,
+    filters: Filters,
+    lattice: LatticeLike,
+    *,
+    mode: Mode = "periodization",
+    dim: Dim = None,
+) -> Tensor:
+    """Filter and decimate: `y[k, m] = Σ h_k[n]·x[D m − n]`, `(..., *size)` to `(..., K, *grid)`.
+
+    Any number K of filters will do. The result is differentiable in `x` and in the taps.
+
+    >>> pairs = tsb.Filters([[1, 1]], origin=-1)
+    >>> tsb.functional.analyze(torch.arange(6.0), pairs, 2)
+    tensor([[1., 5., 9.]])
+    """
+    return single.analyze(_prepare(filters, lattice), x, filters.ndim, mode, dim)
+
+
+def synthesize(
+    y: Tensor,
+    filters: Filters,
+    lattice: LatticeLike,
+    *,
+    shape: Sequence[int] | None = None,
+    mode: Mode = "periodization",
+    dim: Dim = None,
+) -> Tensor:
+    """Expand, filter and sum: `x[n] = Σ y[k, m]·g_k[n − D m]`, `(..., K, *grid)` to `(..., *size)`.
+
+    In the expanding modes the box of the filters sets the alignment, so it must be the reverse
+    of the analysis filters' box. A bank sees to that itself.
+
+    >>> hold = tsb.Filters([[1, 1]], origin=0)
+    >>> tsb.functional.synthesize(torch.tensor([[1.0, 2.0]]), hold, 2)
+    tensor([1., 1., 2., 2.])
+    """
+    prepare = _prepare(filters, lattice, reverse=True)
+    return single.merge(prepare, y, filters.ndim, mode, dim, shape, inverse=True)
+
+
+def _prepare(filters: Filters, lattice: LatticeLike, reverse: bool = False) -> single.Prepare:
+    if not isinstance(filters, Filters):
+        raise TypeError(
+            f"filters must be a Filters(taps, origin), got {type(filters).__name__}; "
+            "the order of arguments is (tensor, filters, lattice)"
+        )
+    matrix, side = Lattice(lattice).rows, filters.reversed() if reverse else filters
+
+    def prepare(call: Call) -> Split:
+        return FilterSplit(matrix, side, None, call, "this set of filters")
+
+    return prepare

@@ -1,0 +1,5 @@
+"""Sampling lattices: their arithmetic, their storage layout, and resampling."""
+
+from .lattice import Lattice, LatticeLike
+
+__all__ = ["Lattice", "LatticeLike"]

@@ -1,0 +1,1 @@
+"""Design losses, which add to any training loss."""

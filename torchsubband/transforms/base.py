@@ -1,0 +1,78 @@
+"""`Transform`: the options and checks that transforms share."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from torch import nn
+
+from .. import _checks
+from ..banks import Bank
+from ..banks.base import describe
+from ..banks.names import BankLike
+from ..banks.separable import resolve_bank
+from ..engine import Mode
+from ..engine.borders import MODES
+from ..engine.frame import Dim, check_dim
+from ..lattice import integer
+
+
+class Transform(nn.Module):
+    """Banks applied level after level: one bank for all levels, or a list with one for each."""
+
+    def __init__(
+        self,
+        bank: BankLike | Sequence[BankLike],
+        levels: int | None = None,
+        *,
+        mode: Mode = "periodization",
+        dim: Dim = None,
+        ndim: int | None = None,
+    ) -> None:
+        super().__init__()
+        given: list[Any] = list(bank) if isinstance(bank, (list, tuple, nn.ModuleList)) else [bank]
+        count = len(given) if levels is None else levels
+        self.levels = _checks.integer("levels", count, 1, _checks.MAX_LEVELS)
+        if len(given) not in (1, self.levels):
+            raise ValueError(
+                f"levels={levels} needs one bank or a list of as many, got {len(given)}"
+            )
+        if ndim is None and dim is not None and any(not isinstance(b, Bank) for b in given):
+            ndim = len(dim) if isinstance(dim, Sequence) else 1
+        self.banks = nn.ModuleList([resolve_bank(entry, ndim) for entry in given])
+        banks = self.level_banks()
+        self.ndim = banks[0].lattice.ndim
+        if any(other.lattice.ndim != self.ndim for other in banks):
+            found = [other.lattice.ndim for other in banks]
+            raise ValueError(f"all levels must have the same number of axes, got {found}")
+        if len({other._maps_integers() for other in banks}) > 1:
+            raise ValueError("either the banks of all levels must have integer=True, or none")
+        _checks.choice("mode", mode, MODES)
+        self.mode: Mode = mode
+        self.dim = check_dim(dim, self.ndim)
+        _check_dilation(banks)
+
+    def level_banks(self) -> list[Bank]:
+        """Return the bank of each level, finest first."""
+        banks: list[Bank] = list(self.banks)  # type: ignore[arg-type]
+        return banks * (self.levels // len(banks))
+
+    def arguments(self) -> dict[str, Any]:
+        """Return the constructor's arguments by name. A bank file stores them."""
+        bank = self.banks[0] if len(self.banks) == 1 else list(self.banks)
+        return {"bank": bank, "levels": self.levels, "mode": self.mode, "dim": self.dim}
+
+    def extra_repr(self) -> str:
+        return describe({k: v for k, v in self.arguments().items() if v is not None})
+
+
+def _check_dilation(banks: list[Bank]) -> None:
+    stuck = [bank for bank in banks if not bank._iterates()]
+    product = integer.identity(banks[0].lattice.ndim)
+    for bank in banks:
+        product = integer.multiply(product, bank.lattice.rows)
+    if len(banks) > 1 and stuck and not integer.is_dilation(product):
+        raise ValueError(
+            f"{stuck[0].lattice} is not a dilation: an eigenvalue has modulus 1 or less, so its "
+            "levels would not shrink every direction; use one level, another matrix of the same "
+            "lattice, or SeparableBank with None for an axis to leave alone"
+        )

@@ -1,0 +1,6 @@
+"""Saving and loading, and the shipped banks."""
+
+from .catalog import card, list_banks, load
+from .files import save
+
+__all__ = ["card", "list_banks", "load", "save"]

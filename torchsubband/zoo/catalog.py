@@ -1,0 +1,71 @@
+"""Finding a bank by its name."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from .. import _checks, registry
+from ..banks import Bank
+from ..banks.separable import with_ndim
+from . import files
+from .wavelets import wavelet_bank, wavelet_names
+
+PRETRAINED = Path(__file__).with_name("pretrained")
+
+
+def list_banks(*, wavelets: bool = False) -> list[str]:
+    """Return the names of the shipped banks, and those of PyWavelets too if asked.
+
+    >>> "db4" in tsb.list_banks(wavelets=True)
+    True
+    """
+    shipped = sorted(path.stem for path in PRETRAINED.glob("*.safetensors"))
+    return shipped + list(wavelet_names()) if wavelets else shipped
+
+
+def load(name: str | os.PathLike[str], ndim: int | None = None, *, trainable: bool = False) -> Any:
+    """Load a bank or a transform by a PyWavelets name, a shipped name or a path.
+
+    Args:
+        ndim: How many axes a 1-D bank is to transform; by default the stored dimension.
+        trainable: Return learnable float64 parameters, which start at the stored filters.
+
+    >>> tsb.load("db4", ndim=2).lattice
+    Lattice((2, 2))
+    """
+    _checks.flag("trainable", trainable)
+    if isinstance(name, str) and name.lower() in wavelet_names():
+        return with_ndim(wavelet_bank(name.lower(), trainable), ndim)
+    module = files.read(_locate(name)).requires_grad_(trainable)
+    if trainable and not list(module.parameters()):
+        raise ValueError(f"{str(name)!r} holds fixed filters, which cannot be trained")
+    if isinstance(module, Bank):
+        return with_ndim(module, ndim)
+    if ndim not in (None, getattr(module, "ndim", ndim)):
+        raise ValueError(f"{str(name)!r} is a {module.ndim}-D transform, but ndim={ndim}")
+    return module
+
+
+def card(name: str | os.PathLike[str]) -> dict[str, Any]:
+    """Return the card of a shipped bank or a file: its recipe, data, licence and figures."""
+    if isinstance(name, str) and name.lower() in wavelet_names():
+        return {"source": f"PyWavelets, {name.lower()}"}
+    return files.read_card(_locate(name))
+
+
+def _locate(name: str | os.PathLike[str]) -> Path:
+    if not isinstance(name, (str, os.PathLike)):
+        raise TypeError(f"expected the name or path of a bank, got {type(name).__name__}")
+    if isinstance(name, str) and name.lower() in list_banks():
+        return PRETRAINED / f"{name.lower()}.safetensors"
+    path = Path(name).expanduser()
+    if path.is_file():
+        return path
+    if not isinstance(name, str) or path.suffix == ".safetensors" or len(path.parts) > 1:
+        raise FileNotFoundError(f"there is no bank file at {path}")
+    raise ValueError(
+        f"unknown bank {name!r}; {_checks.suggestion(name, list_banks(wavelets=True))}"
+    )
+
+
+registry.set_loader(load)

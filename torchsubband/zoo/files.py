@@ -1,0 +1,153 @@
+"""Bank files: safetensors, with a JSON description and a checksum in the metadata."""
+
+import hashlib
+import json
+import os
+import warnings
+from pathlib import Path
+from typing import Any
+
+import safetensors.torch
+import torch
+from torch import Tensor, nn
+
+from .._files import write_bytes
+from . import recipes
+
+FORMAT_VERSION = 1
+MAX_HEADER = 2**22
+MAX_FILE = 2**30
+
+_KEY = "torchsubband"
+
+
+def save(
+    module: nn.Module, path: str | os.PathLike[str], *, card: dict[str, Any] | None = None
+) -> None:
+    """Write a bank or a transform to a file, which is either whole or untouched.
+
+    Args:
+        card: JSON values that describe it: the recipe, the data, measured figures.
+
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "mine.safetensors")
+    ...     tsb.save(tsb.OrthogonalBank("quincunx", stages=3), path, card={"data": "none"})
+    ...     tsb.load(path).stages, tsb.card(path)
+    (3, {'data': 'none'})
+    """
+    data = to_bytes(module, card)
+    write_bytes(Path(path).expanduser(), data)
+
+
+def to_bytes(module: nn.Module, card: dict[str, Any] | None = None) -> bytes:
+    """Return the content of a bank file, after checking that it loads."""
+    if not isinstance(module, nn.Module):
+        raise TypeError(f"save takes a bank or a transform first, got {type(module).__name__}")
+    if not isinstance(card, (dict, type(None))):
+        raise TypeError(f"card must be a dict, got {type(card).__name__}")
+    writer = recipes.Writer()
+    description = {"format_version": FORMAT_VERSION, **writer.module(module), "card": card or {}}
+    tensors = {
+        name: tensor.detach().to("cpu", copy=True).contiguous()
+        for name, tensor in (_state(module) | writer.tensors).items()
+    }
+    _check_finite(tensors, "cannot save")
+    try:
+        text = json.dumps(description, allow_nan=False)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"card must hold only finite JSON values: {error}") from None
+    # One key, because safetensors writes several in a random order.
+    metadata = {_KEY: f"{_checksum(text, tensors)} {text}"}
+    data = safetensors.torch.save(tensors, metadata)
+    from_bytes(data, "the file about to be written")
+    return data
+
+
+def read(path: Path) -> nn.Module:
+    return from_bytes(_content(path), str(path))
+
+
+def read_card(path: Path) -> dict[str, Any]:
+    card: dict[str, Any] = _parse(_content(path), str(path))[0].get("card", {})
+    return card
+
+
+def from_bytes(data: bytes, source: str) -> nn.Module:
+    """Build the module in a bank file's content; `source` names it in errors."""
+    description, tensors = _parse(data, source)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            module = recipes.Reader(tensors).module(description).double()
+        _fill(module, {name: tensor for name, tensor in tensors.items() if name[:1] != "@"})
+    except (ValueError, TypeError, LookupError, AttributeError, RuntimeError) as error:
+        raise ValueError(f"cannot load {source}: {error}") from error
+    return module
+
+
+def _content(path: Path) -> bytes:
+    if path.stat().st_size > MAX_FILE:
+        raise ValueError(f"{path} is not a bank file: it is larger than {MAX_FILE} bytes")
+    return path.read_bytes()
+
+
+def _parse(data: bytes, source: str) -> tuple[dict[str, Any], dict[str, Tensor]]:
+    length = int.from_bytes(data[:8], "little")
+    if length > MAX_HEADER:
+        raise ValueError(
+            f"{source} is not a bank file, or its metadata is over the limit of {MAX_HEADER} bytes"
+        )
+    try:
+        checksum, text = json.loads(data[8 : 8 + length])["__metadata__"][_KEY].split(" ", 1)
+        description = json.loads(text)
+        version = description["format_version"]
+        newer = version > FORMAT_VERSION
+        tensors = {} if newer else safetensors.torch.load(data)
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
+        raise ValueError(f"{source} is damaged, or is not a bank file") from error
+    except safetensors.SafetensorError as error:
+        raise ValueError(f"{source} is damaged: {error}") from error
+    if newer:
+        raise ValueError(
+            f"{source} has format version {version}, and this release reads up to "
+            f"{FORMAT_VERSION}; upgrade torchsubband"
+        )
+    if checksum != _checksum(text, tensors):
+        raise ValueError(f"{source} is damaged: its checksum does not match")
+    _check_finite(tensors, f"cannot load {source}")
+    return description, tensors
+
+
+def _checksum(text: str, tensors: dict[str, Tensor]) -> str:
+    digest = hashlib.sha256(text.encode(errors="replace"))
+    for name, tensor in sorted(tensors.items()):
+        digest.update(json.dumps([name, str(tensor.dtype), list(tensor.shape)]).encode())
+        if tensor.numel():
+            digest.update(tensor.flatten().view(torch.uint8).numpy().tobytes())
+    return digest.hexdigest()
+
+
+def _state(module: nn.Module) -> dict[str, Tensor]:
+    """Return the state, with a shared tensor under its first name only."""
+    unique: dict[int, tuple[str, Tensor]] = {}
+    for name, tensor in module.state_dict(keep_vars=True).items():
+        unique.setdefault(id(tensor), (name, tensor))
+    return dict(unique.values())
+
+
+def _fill(module: nn.Module, tensors: dict[str, Tensor]) -> None:
+    expected = {name: tuple(tensor.shape) for name, tensor in _state(module).items()}
+    found = {name: tuple(tensor.shape) for name, tensor in tensors.items()}
+    if found != expected:
+        wrong = sorted({name for name, _ in found.items() ^ expected.items()})
+        raise ValueError(
+            f"its arguments build a {type(module).__name__} that differs in {wrong[:5]}"
+        )
+    module.load_state_dict(tensors, strict=False)
+
+
+def _check_finite(tensors: dict[str, Tensor], problem: str) -> None:
+    for name, tensor in tensors.items():
+        if tensor.is_floating_point() and not tensor.double().isfinite().all():
+            raise ValueError(f"{problem}: {name} holds NaN or infinity")

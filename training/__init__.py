@@ -1,0 +1,1 @@
+"""Lightning tasks that train banks, and the `torchsubband-train` command."""
