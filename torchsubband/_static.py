@@ -26,11 +26,16 @@ def static(function: Function) -> Function:
     """
     cached = functools.lru_cache(maxsize=512)(function)
 
-    @functools.wraps(function)
-    def lookup(*args: Hashable) -> Any:
+    # The compiler empties a named tuple that is an argument, but not one that is inside a tuple.
+    @opaque
+    def _static_result(args: tuple[Hashable, ...]) -> Any:
         return cached(*args)
 
-    return cast(Function, opaque(lookup))
+    @functools.wraps(function)
+    def lookup(*args: Hashable) -> Any:
+        return _static_result(args) if torch.compiler.is_dynamo_compiling() else cached(*args)
+
+    return cast(Function, lookup)
 
 
 def table(
@@ -41,7 +46,8 @@ def table(
     `build` must be a pure module-level function, and the result must not be written to.
     """
     if torch.compiler.is_dynamo_compiling():
-        return _traced_table(build, args, dtype, device)
+        # The compiler mishandles operators, such as slicing, applied directly to a constant.
+        return _traced_table(build, args, dtype, device)[0].detach()
     if is_traced():
         return torch.tensor(build(*args), dtype=dtype, device=device)
     return _cached_table(build, args, dtype, device)
@@ -68,8 +74,12 @@ def _cached_table(
 @opaque
 def _traced_table(
     build: Callable[..., Any], args: tuple[Any, ...], dtype: torch.dtype, device: torch.device
-) -> Tensor:
-    return torch.tensor(build(*args), dtype=dtype, device=device)
+) -> tuple[Tensor]:
+    values = _cached_table(build, args, dtype, device)
+    # The compiler gives all bare results of a function one name, and then takes their different
+    # shapes for one that is dynamic. Hence the tuple, and what `mark_static` would set.
+    values._dynamo_static_indices = set(range(values.ndim))  # type: ignore[attr-defined]
+    return (values,)
 
 
 def is_traced() -> bool:
