@@ -2,5 +2,6 @@
 
 from .pyramid import Pyramid
 from .subbands import Subbands
+from .undecimated import Undecimated
 
-__all__ = ["Pyramid", "Subbands"]
+__all__ = ["Pyramid", "Subbands", "Undecimated"]

@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-from torch import nn
+import torch
+from torch import Tensor, nn
 
 from .. import _checks
 from ..banks import Bank
@@ -12,7 +13,7 @@ from ..banks.names import BankLike
 from ..banks.separable import resolve_bank
 from ..engine import Mode
 from ..engine.borders import MODES
-from ..engine.frame import Dim, check_dim
+from ..engine.frame import Dim, check_dim, check_tensor
 from ..lattice import integer
 
 
@@ -63,6 +64,32 @@ class Transform(nn.Module):
 
     def extra_repr(self) -> str:
         return describe({k: v for k, v in self.arguments().items() if v is not None})
+
+    def _refuse_rounding(self) -> None:
+        """Raise for banks that round, which their filters do not describe."""
+        if self.level_banks()[0]._maps_integers():
+            raise ValueError(
+                f"{type(self).__name__} applies linear filters, and a bank with integer=True "
+                "rounds; use integer=False, or Pyramid"
+            )
+
+
+def promoted(like: Tensor, others: Sequence[Tensor]) -> Tensor:
+    """Return `like` in a dtype that also holds the values of `others`."""
+    check_tensor(like)
+    dtype = like.dtype
+    for other in others:
+        check_tensor(other)
+        dtype = torch.promote_types(dtype, other.dtype)
+    return like.to(dtype)
+
+
+def check_type(c: object, expected: type) -> None:
+    """Raise unless `c` is the kind of coefficients that a transform returns."""
+    if not isinstance(c, expected):
+        raise TypeError(
+            f"expected {expected.__name__}, as the transform returns, got {type(c).__name__}"
+        )
 
 
 def _check_dilation(banks: list[Bank]) -> None:
