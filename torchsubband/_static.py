@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Value = TypeVar("Value")
 
 
 def opaque(function: Function) -> Function:
@@ -103,6 +104,18 @@ def is_eager() -> bool:
 def sizes(shape: Iterable[int]) -> tuple[int, ...]:
     """Return sizes as plain ints. Under a tracer this specialises the graph to them."""
     return tuple([operator.index(n) for n in shape])
+
+
+def fixed(value: Value) -> Value:
+    """Return plain nested tuples of ints that `torch.compile` will not treat as symbolic.
+
+    It may do so with any int that reaches it from outside a module, as a container's sizes do.
+    """
+    if not torch.compiler.is_dynamo_compiling() or value is None:
+        return value
+    if isinstance(value, tuple):
+        return cast(Value, tuple([fixed(entry) for entry in value]))
+    return cast(Value, operator.index(cast(int, value)))
 
 
 def widest(device: torch.device) -> torch.dtype:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from . import _checks
-from ._static import sizes, static, table
+from ._static import constant, fixed, sizes, static, table
 from .lattice import Lattice, LatticeLike, integer, layout
 from .lattice.integer import Matrix, Vector
 
@@ -104,7 +104,7 @@ class Filters:
 
     def reversed(self) -> "Filters":
         """Return `h_k[−n]`: the synthesis filters of an orthogonal bank."""
-        origin, support, symmetry = _reverse(self.shape, self.origin, self.support, self.symmetry)
+        origin, support, symmetry = _reverse(*self._structure(), fixed(self.symmetry))
         taps = self.taps.flip(tuple(range(1, self.ndim + 1)))
         return Filters(taps, origin, support=support, symmetry=symmetry)
 
@@ -137,9 +137,9 @@ class Filters:
         matrix = Lattice(lattice).rows
         if len(matrix) != self.ndim:
             raise ValueError(f"these filters are {self.ndim}-D, but the lattice is {len(matrix)}-D")
-        index, shape, origin = _polyphase_index(self.shape, self.origin, matrix)
+        index, shape, origin = _polyphase_index(self.shape, fixed(self.origin), matrix)
         taps = self.taps.new_zeros(self.bands, integer.index(matrix) * math.prod(shape))
-        where = torch.tensor(index, device=taps.device)
+        where = constant(index, torch.int64, taps.device)
         return Filters(taps.index_add(1, where, self.taps.flatten(1)).view(-1, *shape), origin)
 
     def __getitem__(self, bands: int | slice) -> "Filters":
@@ -154,7 +154,7 @@ class Filters:
         return f"Filters(bands={self.bands}, shape={self.shape}, origin={self.origin})"
 
     def _structure(self) -> "Structure":
-        return self.shape, self.origin, self.support
+        return self.shape, fixed(self.origin), fixed(self.support)
 
     def _live_taps(self) -> Tensor:
         """Return the taps on the support, as `(bands, count)`."""

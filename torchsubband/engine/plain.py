@@ -15,7 +15,7 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from .._static import is_eager, static, table
+from .._static import is_eager, sizes, static, table
 from ..lattice import layout
 from ..lattice.integer import Matrix, Vector
 from .stencil import Stencil, reach, transposed
@@ -36,7 +36,7 @@ def synthesis(y: Tensor, taps: Tensor, stencil: Stencil) -> Tensor:
 
 def _apply(source: Tensor, taps: Tensor, stencil: Stencil, merge: bool) -> Tensor:
     """Apply a stencil to one channel, giving a channel per band; or to the bands, and sum them."""
-    method = _method(stencil, int(taps.shape[0]))
+    method = _method(stencil, sizes(taps.shape)[0])
     with _full_precision(source.device):
         if method == "gather":
             return _gather(source, taps, stencil, merge)

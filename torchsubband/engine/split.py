@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from .. import _checks
-from .._static import constant
+from .._static import constant, fixed
 from ..filters import Filters
 from ..lattice import integer
 from ..lattice.integer import Matrix, Vector
@@ -85,7 +85,7 @@ class FilterSplit(Split):
         self.matrix, self.bands, self.call = matrix, analysis.bands, call
         self._sides = (analysis, analysis if dual is None else dual)
         self._structures = (analysis._structure(), self._sides[1]._structure())
-        self._geometry = geometry(matrix, self._structures, analysis.symmetry)
+        self._geometry = geometry(matrix, self._structures, fixed(analysis.symmetry))
         self._taps: dict[int, Tensor] = {}
         self._rules = mirror_rules(self._geometry) if call.mode == "mirror" else ()
         if self._rules is None or (self._rules and self._sides[1].symmetry != analysis.symmetry):

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from .. import _checks
+from .._static import fixed
 from . import integer, layout
 from .integer import Matrix
 
@@ -40,7 +41,8 @@ class Lattice:
     """
 
     def __init__(self, lattice: LatticeLike) -> None:
-        self._rows: Matrix = lattice._rows if isinstance(lattice, Lattice) else _parse(lattice)
+        rows = fixed(lattice._rows) if isinstance(lattice, Lattice) else _parse(lattice)
+        self._rows: Matrix = rows
 
     @property
     def rows(self) -> Matrix:
@@ -150,4 +152,4 @@ def _whole(entry: Any) -> int:
     value: Any = entry
     if not -(2**62) < value < 2**62 or value != int(value):
         raise ValueError(f"a lattice's entries must be integers below 2**62, got {entry!r}")
-    return int(value)
+    return fixed(int(value))

@@ -12,7 +12,7 @@ from torch import Tensor
 from torch.utils import _pytree as pytree
 
 from .. import _checks
-from .._static import sizes, static, table
+from .._static import fixed, sizes, static, table
 from ..engine import Mode
 from ..engine.borders import MODES
 from ..engine.frame import Dim, check_tensor, resolve_dim
@@ -66,7 +66,7 @@ class Subbands:
     @property
     def shape(self) -> Vector | None:
         """The signal's sizes along the transformed axes."""
-        return self._layout.shape
+        return fixed(self._layout.shape)
 
     def map(self, fn: Callable[..., Tensor], *others: "Subbands", low: bool = True) -> "Subbands":
         """Apply `fn` to each tensor, along with its match in `others`; `low=False` spares `low`."""
@@ -155,12 +155,12 @@ class Subbands:
     def _dims(self) -> Vector:
         if self._layout.dims is None:
             raise ValueError("these Subbands do not know their axes; give them shape= or dim=")
-        return self._layout.dims
+        return fixed(self._layout.dims)
 
     def _bands(self) -> list[tuple[Tensor, Vector, tuple[Region, ...]]]:
         """List each tensor from coarse to fine, with its own axes and its padding."""
         dims = self._dims()
-        padding = self._layout.padding or ((),) * len(self.details)
+        padding = fixed(self._layout.padding) or ((),) * len(self.details)
         details = [
             (band, (min(dims) - 1, *dims), _regions(regions, low=False))
             for band, regions in zip(self.details, padding, strict=True)
