@@ -1,0 +1,78 @@
+"""What the layers share: their checks, their working dtype, and the pyramid that they build on."""
+
+import math
+import numbers
+import os
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+import torch
+from torch import Tensor
+
+from .. import registry
+from ..banks import Bank
+from ..banks.names import BankLike
+from ..engine import Mode
+from ..engine.frame import check_tensor
+from ..transforms import Pyramid, Undecimated
+
+Multiscale: TypeAlias = Pyramid | Undecimated
+PyramidLike: TypeAlias = BankLike | Sequence[BankLike] | Multiscale
+
+
+def resolve_pyramid(
+    bank: PyramidLike, levels: int | None, mode: Mode | None, ndim: int | None
+) -> Multiscale:
+    """Return the pyramid of a bank, or a whole transform as it is."""
+    found: Any = registry.load(bank, None) if isinstance(bank, (str, os.PathLike)) else bank
+    if not isinstance(found, (Pyramid, Undecimated)):
+        found = Pyramid(bank, levels, mode=mode or "periodization", ndim=ndim)  # type: ignore[arg-type]
+    for name, value in (("levels", levels), ("mode", mode), ("ndim", ndim)):
+        if value not in (None, getattr(found, name)):
+            raise ValueError(
+                f"{name}={value!r} contradicts this {type(found).__name__}, which has "
+                f"{name}={getattr(found, name)!r}; leave {name} out"
+            )
+    if found.dim not in (None, tuple(range(-found.ndim, 0))):
+        raise ValueError(
+            f"layers transform the last axes, but this {type(found).__name__} has "
+            f"dim={found.dim}; leave dim out and move the axes with movedim"
+        )
+    check_linear(found.level_banks()[0])
+    pyramid: Multiscale = found
+    return pyramid
+
+
+def detail_counts(pyramid: Multiscale) -> list[int]:
+    """Return the number of detail bands at each level, finest first."""
+    return [bank.lattice.bands - 1 for bank in pyramid.level_banks()]
+
+
+def check_linear(bank: Bank) -> None:
+    if bank._maps_integers():
+        raise ValueError("this layer needs a bank that does not round; leave out integer=True")
+
+
+def check_channels(x: Tensor, ndim: int, channels: int | None = None) -> None:
+    """Raise unless `x` has a channel axis, of size `channels`, before its last `ndim` axes."""
+    check_tensor(x)
+    if x.ndim <= ndim or (channels is not None and x.shape[-ndim - 1] != channels):
+        raise ValueError(
+            f"expected a tensor of shape (..., {channels or 'channels'}, *size) with {ndim} axes "
+            f"in size, got {tuple(x.shape)}"
+        )
+
+
+def number(name: str, value: Any, low: float, *, strict: bool = False) -> float:
+    """Return a finite number that is at least `low`, or above it if `strict`."""
+    is_real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (is_real and math.isfinite(value) and (value > low if strict else value >= low)):
+        bound = "above" if strict else "of at least"
+        raise ValueError(f"{name} must be a finite number {bound} {low:g}, got {value!r}")
+    return float(value)
+
+
+def widen(x: Tensor) -> Tensor:
+    """Return half precision as float32, so that a layer of several steps rounds only once."""
+    check_tensor(x)
+    return x.float() if x.dtype in (torch.float16, torch.bfloat16) else x
