@@ -1,1 +1,20 @@
-"""Figures of merit of a bank."""
+"""Figures of merit, as plain numbers. Their differentiable twins are in `losses`."""
+
+from .gain import coding_gain
+from .iteration import scaling_function, wavelets
+from .reconstruction import frame_bounds, reconstruction_error
+from .smoothness import sobolev_exponent
+from .stopband import stopband_attenuation, stopband_energy
+from .zeros import zero_order
+
+__all__ = [
+    "coding_gain",
+    "frame_bounds",
+    "reconstruction_error",
+    "scaling_function",
+    "sobolev_exponent",
+    "stopband_attenuation",
+    "stopband_energy",
+    "wavelets",
+    "zero_order",
+]

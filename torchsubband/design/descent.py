@@ -1,0 +1,177 @@
+"""Local descent under exact zeros: an augmented Lagrangian, then a projection."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ..losses.probe import Probe
+from .objective import Array, Function, Objective
+
+# Past this many parameters a dense Hessian costs more than the iterations that it saves.
+_DENSE = 400
+_SHARPNESS = (8, 32, 128, 512, 2048, 8192)
+
+
+class Effort(NamedTuple):
+    """When to stop: the relative progress that counts as none, and limits on the work."""
+
+    tolerance: float
+    steps: int
+    rounds: int
+    violation: float
+
+
+ROUGH = Effort(tolerance=1e-5, steps=60, rounds=2, violation=1e-3)
+FINE = Effort(tolerance=1e-10, steps=500, rounds=8, violation=1e-7)
+
+
+def descend(objective: Objective, x: Array, effort: Effort) -> Array:
+    """Return a nearby minimum that has the zeros. A rough search takes energies for maxima."""
+    has_maximum = objective.loss._has_maximum()
+    lagrangian = _Lagrangian(objective, x)
+    try:
+        objective.sharpness = 2 if has_maximum else None
+        x = lagrangian.solve(x, effort)
+        if has_maximum and effort is FINE:
+            for objective.sharpness in _SHARPNESS:
+                x = lagrangian.solve(x, effort._replace(tolerance=1e-7, violation=1e-5))
+    finally:
+        objective.sharpness = None
+    return project(objective, x)
+
+
+def project(objective: Objective, x: Array) -> Array:
+    """Move onto the exact zeros by Gauss-Newton steps of least norm."""
+    error = objective.values(objective.constraints, x)
+    for _ in range(40):
+        if not 1e-15 < np.linalg.norm(error) < np.inf:
+            break
+        jacobian = objective.jacobian(objective.constraints, x)
+        if not np.isfinite(jacobian).all():
+            break
+        step = np.linalg.lstsq(jacobian, error, rcond=1e-10)[0]
+        step /= max(1, 2 * np.linalg.norm(step))
+        for trial in (x - step / 4**k for k in range(4)):
+            found = objective.values(objective.constraints, trial)
+            if np.linalg.norm(found) < 0.99 * np.linalg.norm(error):
+                x, error = trial, found
+                break
+        else:
+            break
+    return x
+
+
+class _Lagrangian:
+    """The loss plus `penalty·‖constraints + shift‖²`, where the shift holds the multipliers."""
+
+    def __init__(self, objective: Objective, x: Array) -> None:
+        self.objective, self.penalty = objective, objective.weight
+        self.shift = torch.from_numpy(0 * objective.values(objective.constraints, x))
+        self.curvature: Array | None = None
+
+    def solve(self, x: Array, effort: Effort) -> Array:
+        objective, before = self.objective, np.inf
+        with torch.no_grad():
+            squares = len(x) <= _DENSE and objective.loss._residuals(objective.probe(x)) is not None
+            if not squares:
+                size = abs(float(objective.loss._value(objective.probe(x))))
+                self._raise_penalty(max(100 * size / self.penalty, 1))
+        for _ in range(effort.rounds):
+            if squares:
+                x = _least_squares(objective, self._residuals, x, effort)
+            else:
+                x, self.curvature = minimize(objective, self._value, x, effort, self.curvature)
+            error = objective.values(objective.constraints, x)
+            violation = np.linalg.norm(error)
+            self.shift += torch.from_numpy(error)
+            if not violation > effort.violation:
+                break
+            if violation > before / 10 or violation > 1e-2:
+                self._raise_penalty(10)
+            before = float(violation)
+        return x
+
+    def _raise_penalty(self, factor: float) -> None:
+        self.penalty *= factor
+        self.shift /= factor
+
+    def _pull(self, probe: Probe) -> Tensor:
+        constraints = self.objective.constraints(probe)
+        return (constraints + self.shift.to(constraints)).mul(self.penalty**0.5)
+
+    def _residuals(self, probe: Probe) -> Tensor:
+        residuals = self.objective.loss._residuals(probe)
+        assert residuals is not None
+        return torch.cat([residuals, self._pull(probe)]).div(self.objective.weight**0.5)
+
+    def _value(self, probe: Probe) -> Tensor:
+        value = self.objective.loss._value(probe)
+        return value + self._pull(probe).square().sum() if len(self.shift) else value
+
+
+def _least_squares(objective: Objective, function: Function, x: Array, effort: Effort) -> Array:
+    """Run a trust-region Gauss-Newton method."""
+    from scipy.optimize import least_squares
+
+    if not 1e-15 < np.linalg.norm(objective.values(function, x)) < np.inf:
+        return x
+
+    def stop_at_zero(intermediate_result: Any) -> None:
+        if intermediate_result.cost < 1e-30:
+            raise StopIteration
+
+    # Steps are counted from zero, where SciPy's first trust region has radius 1.
+    result = least_squares(
+        lambda step: objective.values(function, x + step),
+        np.zeros_like(x),
+        lambda step: np.nan_to_num(objective.jacobian(function, x + step)),
+        ftol=effort.tolerance,
+        xtol=1e-14,
+        gtol=1e-15,
+        max_nfev=effort.steps,
+        callback=stop_at_zero,
+    )
+    return np.asarray(x + result.x)
+
+
+def minimize(
+    objective: Objective,
+    function: Function,
+    x: Array,
+    effort: Effort,
+    curvature: Array | None = None,
+) -> tuple[Array, Array | None]:
+    """Run BFGS from an inverse Hessian if there is one; return the point and the new one."""
+    from scipy import optimize
+
+    history = [float(objective.values(function, x))]
+    if not np.isfinite(history[0]):
+        return x, None
+    scale = abs(history[0]) or 1.0
+
+    def scaled(point: Array) -> tuple[float, Array]:
+        value, gradient = objective.gradient(function, point)
+        if not (np.isfinite(value) and np.isfinite(gradient).all()):
+            return 1e10, np.zeros_like(point)
+        return value / scale, gradient / scale
+
+    def stop_at_stall(intermediate_result: Any) -> None:
+        history.append(intermediate_result.fun * scale)
+        if len(history) > 10 and history[-11] - history[-1] < effort.tolerance * abs(history[-1]):
+            raise StopIteration
+
+    options: dict[str, Any] = {"maxiter": 5 * effort.steps, "gtol": 1e-9}
+    if len(x) <= _DENSE:
+        method, options["hess_inv0"] = "BFGS", curvature
+    else:
+        method, options["maxcor"], options["ftol"] = "L-BFGS-B", 50, 0
+    result = optimize.minimize(
+        scaled, x, jac=True, method=method, callback=stop_at_stall, options=options
+    )
+    if method != "BFGS":
+        return result.x, None
+    curvature = (result.hess_inv + result.hess_inv.T) / 2
+    values = np.linalg.eigvalsh(np.nan_to_num(curvature))
+    return result.x, curvature if values[0] > 1e-14 * values[-1] > 0 else None
