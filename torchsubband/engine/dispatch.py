@@ -4,6 +4,7 @@ import contextlib
 import contextvars
 import functools
 import importlib
+import os
 import warnings
 from collections.abc import Iterator
 from typing import Literal
@@ -18,6 +19,7 @@ from .._static import is_eager
 _LARGE = 2**15
 
 _forced = contextvars.ContextVar("torchsubband_backend", default="auto")
+_process = os.getpid()
 
 
 @contextlib.contextmanager
@@ -48,7 +50,7 @@ def wants_kernels(x: Tensor, samples: int) -> bool:
     forced = _forced.get()
     if forced != "auto":
         return forced == "numba"
-    return False
+    return samples >= _LARGE and _kernels_load()
 
 
 def has_memory(*tensors: Tensor) -> bool:
@@ -59,6 +61,11 @@ def has_memory(*tensors: Tensor) -> bool:
         and tensor.numel() > 0
         for tensor in tensors
     )
+
+
+def is_forked() -> bool:
+    """Whether this process was forked from the one that imported the package."""
+    return os.getpid() != _process
 
 
 @functools.cache

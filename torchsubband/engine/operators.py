@@ -1,5 +1,7 @@
 """Running a plan, or its transpose, on either path."""
 
+import math
+
 import numpy as np
 import torch
 from numpy.typing import NDArray
@@ -16,6 +18,9 @@ from .stencil import embedded
 # Subbands `(batch, bands, *grid)`, whole or cut along the band axis into lowpass and details.
 # A pyramid keeps them cut, which saves it a copy at every level.
 Bands = tuple[Tensor, ...]
+# The taps `(bands, count)` and the plan of each factor of a separable product.
+Taps = tuple[Tensor, ...]
+Plans = tuple[Plan, ...]
 
 
 def join(bands: Bands) -> Tensor:
@@ -28,29 +33,63 @@ def as_bands(y: Tensor, cut: bool) -> Bands:
 
 def apply(x: Tensor, taps: Tensor, plan: Plan, *, kernels: bool, cut: bool = False) -> Bands:
     """Run a plan on `(batch, *size)` with `taps` of shape `(bands, count)`."""
-    for axis, by in enumerate(plan.extensions):
-        x = borders.extend(x, axis + 1, by)
-    if kernels and has_memory(x, taps):
-        from .kernels import autograd, stencil
-
-        bands = autograd.analysis(stencil.operator(plan.stencil), x, (taps,), cut)
-    else:
-        bands = as_bands(plain.analysis(x, taps, plan.stencil), cut)
-    return _scale(bands, plan)
+    return analysis(x, (taps,), (plan,), kernels, cut)
 
 
 def apply_transposed(bands: Bands, taps: Tensor, plan: Plan, *, kernels: bool) -> Tensor:
     """Run the transpose of a plan."""
-    bands = _scale(bands, plan)
-    if kernels and has_memory(*bands, taps):
-        from .kernels import autograd, stencil
+    return synthesis(bands, (taps,), (plan,), kernels)
 
-        x = autograd.synthesis(stencil.operator(plan.stencil), bands, (taps,))
-    else:
-        x = plain.synthesis(join(bands), taps, plan.stencil)
-    for axis, by in enumerate(plan.extensions):
-        x = borders.fold(x, axis + 1, by)
+
+def analysis(x: Tensor, taps: Taps, plans: Plans, kernels: bool, cut: bool = False) -> Bands:
+    """Run the separable product of plans, each on its own run of axes."""
+    if kernels and has_memory(x, *taps):
+        from .kernels import autograd
+
+        return autograd.analysis(x, taps, plans, cut)
+    batch, count = x.shape[0], math.prod([factor.shape[0] for factor in taps])
+    for factor, plan in zip(taps, _embedded(plans), strict=True):
+        for axis, by in enumerate(plan.extensions):
+            x = borders.extend(x, axis + 1, by)
+        x = _scale((plain.analysis(x, factor, plan.stencil),), plan)[0].flatten(0, 1)
+    return as_bands(x.unflatten(0, (batch, count)), cut)
+
+
+def synthesis(bands: Bands, taps: Taps, plans: Plans, kernels: bool) -> Tensor:
+    """Run the transpose of `analysis`."""
+    if kernels and has_memory(*bands, *taps):
+        from .kernels import autograd
+
+        return autograd.synthesis(bands, taps, plans)
+    x = join(bands).flatten(0, 1)
+    for factor, plan in zip(taps[::-1], _embedded(plans)[::-1], strict=True):
+        y = x.unflatten(0, (x.shape[0] // factor.shape[0], factor.shape[0]))
+        x = plain.synthesis(_scale((y,), plan)[0], factor, plan.stencil)
+        for axis, by in enumerate(plan.extensions):
+            x = borders.fold(x, axis + 1, by)
     return x
+
+
+def tap_gradient(x: Tensor, bands: Bands, taps: Taps, plans: Plans) -> Taps:
+    """Return the derivative of ⟨analysis(x), bands⟩ by each factor's taps."""
+    if has_memory(x, *bands, *taps):
+        from .kernels import autograd
+
+        return autograd.tap_gradient(x, bands, taps, plans)
+    # Autograd takes a batched tensor only as the vector of its vector-Jacobian product.
+    if has_memory(x):
+        _, pull = torch.func.vjp(lambda *t: analysis(x, t, plans, False)[0], *taps)[:2]
+        return tuple(pull(join(bands)))
+    _, pull = torch.func.vjp(lambda *t: synthesis(bands, t, plans, False), *taps)[:2]
+    return tuple(pull(x))
+
+
+@static
+def _embedded(plans: Plans) -> Plans:
+    """Return each plan on the whole array, as it is once the earlier plans have run."""
+    grids = [plan.stencil.grid for plan in plans]
+    sizes = [tuple(by.size for by in plan.extensions) for plan in plans]
+    return tuple(embed(p, sum(grids[:i], ()), sum(sizes[i + 1 :], ())) for i, p in enumerate(plans))
 
 
 @static

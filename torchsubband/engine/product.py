@@ -9,14 +9,13 @@ from .._static import sizes, static
 from ..lattice import integer
 from ..lattice.integer import Vector
 from . import operators
-from .dispatch import has_memory
-from .operators import Bands
-from .plan import Level, Plan
+from .operators import Bands, Plans, Taps
+from .plan import Level
 from .split import FilterSplit, Region, Split
 
 
 class ProductSplit(Split):
-    """Runs factor by factor, or fused when the kernels can.
+    """Runs as one operator where all factors are filters, and otherwise factor by factor.
 
     Args:
         dense: Builds the same split from the product filters. It serves levels at which an
@@ -48,10 +47,8 @@ class ProductSplit(Split):
         levels = _factor_levels(level, self._ndims)
         if levels is None:
             return self._dense().analyze(x, level, cut=cut)
-        if fused := self._fused(levels, (x,), inverse=False):
-            from .kernels import autograd, separable
-
-            return autograd.analysis(separable.operator(fused[1]), x, fused[0], cut)
+        if operands := self._operands(levels, inverse=False):
+            return operators.analysis(x, *operands, self.call.kernels, cut)
         batch, start = x.shape[0], 1
         for factor, part in zip(self._factors, levels, strict=True):
             x = _analyze_axes(factor, x, part, start).flatten(0, 1)
@@ -69,10 +66,8 @@ class ProductSplit(Split):
         if levels is None:
             dense = self._dense()
             return dense.synthesize(bands, level) if inverse else dense.adjoint(bands, level)
-        if fused := self._fused(levels, bands, inverse):
-            from .kernels import autograd, separable
-
-            return autograd.synthesis(separable.operator(fused[1]), bands, fused[0])
+        if operands := self._operands(levels, inverse):
+            return operators.synthesis(bands, *operands, self.call.kernels)
         y = operators.join(bands).flatten(0, 1)
         start = y.ndim
         for factor, part in zip(self._factors[::-1], levels[::-1], strict=True):
@@ -81,12 +76,8 @@ class ProductSplit(Split):
             y = _merge_axes(factor, y, part, start, inverse)
         return y
 
-    def _fused(
-        self, levels: tuple[Level, ...], data: Bands, inverse: bool
-    ) -> tuple[tuple[Tensor, ...], tuple[Plan, ...]] | None:
-        """Return each axis's taps and plan if the separable kernel can take the level."""
-        if not self.call.kernels or max(self._ndims) > 1:
-            return None
+    def _operands(self, levels: tuple[Level, ...], inverse: bool) -> tuple[Taps, Plans] | None:
+        """Return each factor's taps and plan, if all have them, to run as one operator."""
         operands = [
             factor.operands(part, inverse=inverse)
             for factor, part in zip(self._factors, levels, strict=True)
@@ -94,11 +85,7 @@ class ProductSplit(Split):
         ]
         if len(operands) < len(levels):
             return None
-        from .kernels import separable
-
-        taps, plans = zip(*operands, strict=True)
-        size = tuple(part.size[0] for part in levels)
-        return (taps, plans) if has_memory(*data, *taps) and separable.suits(size) else None
+        return tuple([taps for taps, _ in operands]), tuple([plan for _, plan in operands])
 
 
 @static

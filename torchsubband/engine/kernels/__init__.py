@@ -1,1 +1,13 @@
-"""The CPU kernels."""
+"""The CPU kernels: one tiled loop for every lattice, border mode and direction.
+
+A level is cut into tiles that fit the cache, and each tile goes through three steps.
+
+1. `gather` copies it into scratch memory, one channel per polyphase component or band, with its
+   halo and its borders filled in.
+2. `combine` filters it. With the channels flattened, every tap is a constant offset, so each
+   factor of a separable bank is one pass of long vector sums.
+3. `scatter` copies the result out, folding back whatever fell beyond the borders.
+
+The loops know nothing of lattices or borders. They follow tables, which `tiles`, `transfers` and
+`passes` build once per shape and `program` puts together.
+"""

@@ -1,0 +1,206 @@
+"""Vectors for Numba, so that speed does not hang on the auto-vectoriser's mood."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+from llvmlite import binding, ir
+from numba.core import cgutils, config, types
+from numba.extending import intrinsic, models, register_model
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_FEATURES = config.CPU_FEATURES
+if _FEATURES is None:
+    _FEATURES = binding.get_host_cpu_features().flatten()
+_BITS = 512 if "+avx512f" in _FEATURES else 256
+_INDEX = ir.IntType(32)
+
+# Without Numba's runtime, passing an array costs no reference counting.
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def inline(function: Function) -> Function:
+    """Compile a part of a kernel."""
+    return cast(
+        Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+    )
+
+
+def kernel(function: Function) -> Function:
+    """Compile a kernel that releases the GIL, and keep it on disk if any folder can be written."""
+    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    # Numba's cache does not tell checked code from unchecked.
+    if not config.BOUNDSCHECK:
+        try:
+            compiled.enable_caching()
+        except RuntimeError:
+            return cast(Function, compiled)
+    return cast(Function, compiled)
+
+
+class _Vector(types.Type):  # type: ignore[misc]
+    def __init__(self, dtype: Any) -> None:
+        self.dtype, self.lanes = dtype, _BITS // dtype.bitwidth
+        self.llvm = ir.VectorType(
+            ir.FloatType() if dtype.bitwidth == 32 else ir.DoubleType(), self.lanes
+        )
+        self.suffix = f"v{self.lanes}f{dtype.bitwidth}"
+        super().__init__(name=f"Vector({dtype})")
+
+
+@register_model(_Vector)
+class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, vector: _Vector) -> None:
+        super().__init__(manager, vector, vector.llvm)
+
+
+def _intrinsic(function: Callable[..., Any]) -> Callable[..., Any]:
+    return cast(Callable[..., Any], intrinsic(function))
+
+
+def _call(builder: Any, name: str, result: Any, *args: Any, **options: Any) -> Any:
+    signature = ir.FunctionType(result, [arg.type for arg in args])
+    function = cgutils.get_or_insert_function(builder.module, signature, name)
+    return builder.call(function, args, **options)
+
+
+def _shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
+    return builder.shuffle_vector(
+        first, second, ir.Constant(ir.VectorType(_INDEX, len(order)), order)
+    )
+
+
+def _repeat(builder: Any, value: Any, lanes: int) -> Any:
+    vector = builder.insert_element(
+        ir.Constant(ir.VectorType(value.type, lanes), None), value, _INDEX(0)
+    )
+    return _shuffle(builder, vector, vector, [0] * lanes)
+
+
+def _address(context: Any, builder: Any, kind: Any, array: Any, at: Any, count: Any) -> Any:
+    """Point at `array[at]`; with bounds checking on, check the `count` values from there."""
+    array = context.make_array(kind)(context, builder, array)
+    if context.enable_boundscheck:
+        with builder.if_then(builder.icmp_signed(">", count, count.type(0))):
+            for index in (at, builder.add(at, builder.sub(count, count.type(1)))):
+                cgutils.do_boundscheck(context, builder, index, array.nitems)
+    return builder.bitcast(builder.gep(array.data, [at]), _Vector(kind.dtype).llvm.as_pointer())
+
+
+def _mask(builder: Any, count: Any, lanes: int) -> Any:
+    order = ir.Constant(ir.VectorType(_INDEX, lanes), list(range(lanes)))
+    return builder.icmp_signed("<", order, _repeat(builder, builder.trunc(count, _INDEX), lanes))
+
+
+@_intrinsic
+def lanes(_: Any, array: Any) -> Any:
+    """The number of this array's values in a vector."""
+    count = _Vector(array.dtype).lanes
+    return types.intp(array), lambda context, *_: context.get_constant(types.intp, count)
+
+
+@_intrinsic
+def splat(_: Any, array: Any, value: Any) -> Any:
+    """`value` in every lane, in the array's dtype."""
+    vector = _Vector(array.dtype)
+    return vector(array, array.dtype), lambda _, builder, __, args: _repeat(
+        builder, args[1], vector.lanes
+    )
+
+
+@_intrinsic
+def load(_: Any, array: Any, at: Any) -> Any:
+    """The vector that starts at `array[at]`."""
+    vector = _Vector(array.dtype)
+
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        address = _address(context, builder, array, *args, args[1].type(vector.lanes))
+        return builder.load(address, align=1, typ=vector.llvm)
+
+    return vector(array, types.intp), generate
+
+
+@_intrinsic
+def store(_: Any, array: Any, at: Any, value: Any) -> Any:
+    """Write a vector at `array[at]`."""
+
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> None:
+        address = _address(context, builder, array, *args[:2], args[1].type(value.lanes))
+        builder.store(args[2], address, align=1)
+
+    return types.void(array, types.intp, value), generate
+
+
+@_intrinsic
+def load_first(_: Any, array: Any, at: Any, count: Any) -> Any:
+    """Like `load`, for fewer values than lanes. The other lanes are zero."""
+    vector = _Vector(array.dtype)
+
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        address, mask = (
+            _address(context, builder, array, *args),
+            _mask(builder, args[2], vector.lanes),
+        )
+        name, zero = f"llvm.masked.load.{vector.suffix}.p0", ir.Constant(vector.llvm, None)
+        return _call(builder, name, vector.llvm, address, _INDEX(1), mask, zero)
+
+    return vector(array, types.intp, types.intp), generate
+
+
+@_intrinsic
+def store_first(_: Any, array: Any, at: Any, count: Any, value: Any) -> Any:
+    """Like `store`, for fewer values than lanes."""
+
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> None:
+        address, mask = (
+            _address(context, builder, array, *args[:3]),
+            _mask(builder, args[2], value.lanes),
+        )
+        name = f"llvm.masked.store.{value.suffix}.p0"
+        _call(builder, name, ir.VoidType(), args[3], address, _INDEX(1), mask)
+
+    return types.void(array, types.intp, types.intp, value), generate
+
+
+@_intrinsic
+def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
+    """`a·b + c`."""
+    name = f"llvm.fmuladd.{a.suffix}"
+    return a(a, a, a), lambda _, builder, __, args: _call(builder, name, a.llvm, *args)
+
+
+@_intrinsic
+def total(_: Any, vector: Any) -> Any:
+    """The sum of the lanes."""
+
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        name, scalar = f"llvm.vector.reduce.fadd.{vector.suffix}", vector.llvm.element
+        return _call(builder, name, scalar, scalar(0), args[0], fastmath=("reassoc",))
+
+    return vector.dtype(vector), generate
+
+
+def _permutation(vector: Any, order: list[int]) -> Any:
+    """Type and generate a rearrangement of two vectors into two."""
+    pair = types.UniTuple(vector, 2)
+
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        halves = (order[: vector.lanes], order[vector.lanes :])
+        return context.make_tuple(
+            builder, pair, [_shuffle(builder, *args, half) for half in halves]
+        )
+
+    return pair(vector, vector), generate
+
+
+@_intrinsic
+def unweave(_: Any, first: Any, second: Any) -> Any:
+    """The even values and the odd values of two consecutive vectors."""
+    return _permutation(first, [*range(0, 2 * first.lanes, 2), *range(1, 2 * first.lanes, 2)])
+
+
+@_intrinsic
+def weave(_: Any, even: Any, odd: Any) -> Any:
+    """The inverse of `unweave`."""
+    return _permutation(even, [i // 2 + i % 2 * even.lanes for i in range(2 * even.lanes)])
