@@ -7,14 +7,17 @@ import torch
 from torch import Tensor, nn
 
 from .. import _checks
+from .._static import sizes
 from ..banks import Bank
 from ..banks.base import describe
 from ..banks.names import BankLike
-from ..banks.separable import resolve_bank
+from ..banks.separable import build_splits, resolve_bank
 from ..engine import Mode
 from ..engine.borders import MODES
 from ..engine.frame import Dim, check_dim, check_tensor
+from ..engine.split import Call, Split
 from ..lattice import integer
+from ..lattice.integer import Matrix, Vector
 
 
 class Transform(nn.Module):
@@ -30,7 +33,7 @@ class Transform(nn.Module):
         ndim: int | None = None,
     ) -> None:
         super().__init__()
-        given: list[Any] = list(bank) if isinstance(bank, (list, tuple, nn.ModuleList)) else [bank]
+        given = as_list(bank)
         count = len(given) if levels is None else levels
         self.levels = _checks.integer("levels", count, 1, _checks.MAX_LEVELS)
         if len(given) not in (1, self.levels):
@@ -65,6 +68,18 @@ class Transform(nn.Module):
     def extra_repr(self) -> str:
         return describe({k: v for k, v in self.arguments().items() if v is not None})
 
+    def _set_levels(self, levels: int) -> None:
+        """Repeat the only bank over another number of levels."""
+        self.levels = _checks.integer("levels", levels, 1, _checks.MAX_LEVELS)
+        _check_dilation(self.level_banks())
+
+    def _matrices(self) -> tuple[Matrix, ...]:
+        return tuple([bank.lattice.rows for bank in self.level_banks()])
+
+    def _splits(self, call: Call) -> list[Split]:
+        """Build each level's taps for one call."""
+        return build_splits(self.level_banks(), call)
+
     def _refuse_rounding(self) -> None:
         """Raise for banks that round, which their filters do not describe."""
         if self.level_banks()[0]._maps_integers():
@@ -72,6 +87,18 @@ class Transform(nn.Module):
                 f"{type(self).__name__} applies linear filters, and a bank with integer=True "
                 "rounds; use integer=False, or Pyramid"
             )
+
+    def _refuse_mirror(self) -> None:
+        """Raise for the one mode that relies on critical sampling."""
+        if self.mode == "mirror":
+            raise ValueError(
+                f'mode="mirror" needs critical sampling, and the reflected bands of '
+                f'{type(self).__name__} would not fit their size; use "symmetric" or "reflect"'
+            )
+
+
+def as_list(bank: BankLike | Sequence[BankLike]) -> list[Any]:
+    return list(bank) if isinstance(bank, (list, tuple, nn.ModuleList)) else [bank]
 
 
 def promoted(like: Tensor, others: Sequence[Tensor]) -> Tensor:
@@ -84,11 +111,26 @@ def promoted(like: Tensor, others: Sequence[Tensor]) -> Tensor:
     return like.to(dtype)
 
 
+def resize(x: Tensor, size: Vector) -> Tensor:
+    """Crop the end of each of the last axes, or pad it with zeros."""
+    changes = [want - have for want, have in zip(size, sizes(x.shape[-len(size) :]), strict=True)]
+    margins = [n for change in changes[::-1] for n in (0, change)]
+    return torch.nn.functional.pad(x, margins) if any(changes) else x
+
+
 def check_type(c: object, expected: type) -> None:
     """Raise unless `c` is the kind of coefficients that a transform returns."""
     if not isinstance(c, expected):
         raise TypeError(
             f"expected {expected.__name__}, as the transform returns, got {type(c).__name__}"
+        )
+
+
+def check_size(name: str, found: Vector, expected: Vector) -> None:
+    if found != expected:
+        raise ValueError(
+            f"{name} must have size {expected}, got {found}; pass coefficients from the same kind "
+            "of transform, with the same bank and options"
         )
 
 

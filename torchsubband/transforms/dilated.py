@@ -10,7 +10,7 @@ from .. import _checks
 from .._static import static
 from ..banks import Bank, SeparableBank
 from ..engine import borders, operators
-from ..engine.borders import Extension
+from ..engine.operators import Bands, Plans, Taps
 from ..engine.plan import Plan
 from ..engine.split import Call
 from ..engine.stencil import Stencil
@@ -20,39 +20,32 @@ from ..lattice.integer import Matrix, Vector
 
 
 class Factor(NamedTuple):
-    """The analysis and reversed synthesis filters of the axes that begin at `start`."""
+    """The analysis and the reversed synthesis filters of one run of axes."""
 
-    start: int
     analysis: Filters
     dual: Filters
 
 
-# Each factor's first axis, and the structures of its two sets of filters.
-Shapes = tuple[tuple[int, Structure, Structure], ...]
+def separable_parts(bank: Bank) -> list[Bank]:
+    """Return the banks whose product this one is, in the order of their axes."""
+    if not isinstance(bank, SeparableBank):
+        return [bank]
+    return [part for factor in bank._factors() for part in separable_parts(factor)]
 
 
 def level_factors(banks: Sequence[Bank]) -> list[list[Factor]]:
     """Return the separable factors of each bank, building the taps of a repeated one once."""
-    seen: list[Bank] = []
-    sides: list[tuple[Filters, Filters]] = []
-    levels = []
-    for bank in banks:
-        factors, start = [], 0
-        for leaf in _leaves(bank):
-            if not any([leaf is other for other in seen]):
-                analysis, dual = leaf._analysis_and_dual()
-                seen.append(leaf)
-                sides.append((analysis, analysis if dual is None else dual))
-            factors.append(Factor(start, *sides[[leaf is other for other in seen].index(True)]))
-            start += leaf.lattice.ndim
-        levels.append(factors)
-    return levels
+    built: list[tuple[Bank, Factor]] = []
 
+    def factor(part: Bank) -> Factor:
+        for other, found in built:
+            if other is part:
+                return found
+        analysis, dual = part._analysis_and_dual()
+        built.append((part, Factor(analysis, analysis if dual is None else dual)))
+        return built[-1][1]
 
-def _leaves(bank: Bank) -> list[Bank]:
-    if not isinstance(bank, SeparableBank):
-        return [bank]
-    return [leaf for factor in bank._factors() for leaf in _leaves(factor)]
+    return [[factor(part) for part in separable_parts(bank)] for bank in banks]
 
 
 class DilatedLevel:
@@ -63,85 +56,94 @@ class DilatedLevel:
     """
 
     def __init__(self, factors: list[Factor], basis: Matrix, gain: float, call: Call) -> None:
+        blocks = _blocks(basis, tuple([factor.analysis.ndim for factor in factors]))
+        if blocks is None:
+            factors, blocks = [_product(factors, call)], (basis,)
         self.bands = math.prod([factor.analysis.bands for factor in factors])
-        self._factors, self._basis, self._gain, self._call = factors, basis, gain, call
-        self._shapes = tuple(
-            [(f.start, f.analysis._structure(), f.dual._structure()) for f in factors]
-        )
-        circular = call.mode == "periodization"
-        self.growth = (0,) * len(basis) if circular else _growth(self._shapes, basis)
+        self._factors, self._blocks, self._gain, self._call = factors, blocks, gain, call
+        self._sides = [(f.analysis._structure(), f.dual._structure()) for f in factors]
+        self.growth = (0,) * len(basis)
+        if call.mode != "periodization":
+            self.growth = _growth(tuple(self._sides), blocks)
 
-    def analyze(self, x: Tensor, size: Vector) -> Tensor:
-        """Filter `(batch, *size)` into `(batch, bands, *grid)`."""
-        batch = x.shape[0]
-        for taps, plan in self._operands(size, inverse=False):
-            x = operators.apply(x, taps, plan, kernels=self._call.kernels)[0].flatten(0, 1)
-        return x.unflatten(0, (batch, self.bands))
+    def analyze(self, x: Tensor, size: Vector) -> Bands:
+        """Filter `(batch, *size)` into its lowpass and its details, `(batch, bands, *grid)`."""
+        return operators.analysis(x, *self._operands(size, False), self._call.kernels, True)
 
-    def merge(self, y: Tensor, size: Vector, *, inverse: bool) -> Tensor:
+    def merge(self, bands: Bands, size: Vector, *, inverse: bool) -> Tensor:
         """Apply the inverse of `analyze`, or else its transpose."""
-        y = y.flatten(0, 1)
-        for taps, plan in self._operands(size, inverse)[::-1]:
-            bands = y.unflatten(0, (y.shape[0] // taps.shape[0], taps.shape[0]))
-            y = operators.apply_transposed((bands,), taps, plan, kernels=self._call.kernels)
-        return y
+        return operators.synthesis(bands, *self._operands(size, inverse), self._call.kernels)
 
-    def _operands(self, size: Vector, inverse: bool) -> list[tuple[Tensor, Plan]]:
-        plans = _plans(self._shapes, self._basis, size, self._call.mode, inverse)
+    def _operands(self, size: Vector, inverse: bool) -> tuple[Taps, Plans]:
+        plans, start, call = [], 0, self._call
+        for sides, block in zip(self._sides, self._blocks, strict=True):
+            plans.append(_plan(sides, block, size[start : start + len(block)], call.mode, inverse))
+            start += len(block)
         taps = [(f.dual if inverse else f.analysis)._live_taps() for f in self._factors]
         # Each of the M cosets of the bands reconstructs the signal, and the inverse is their mean.
         taps[0] = taps[0] * (1 / (self.bands * self._gain) if inverse else self._gain)
-        return [
-            (taps[i].to(self._call.device, self._call.dtype), plan) for i, plan in enumerate(plans)
-        ]
+        return tuple([own.to(call.device, call.dtype) for own in taps]), tuple(plans)
 
 
-def _positions(structure: Structure, start: int, basis: Matrix) -> list[Vector]:
+def dilated_levels(
+    factors: list[list[Factor]], matrices: tuple[Matrix, ...], call: Call, normalize: bool = False
+) -> list[DilatedLevel]:
+    """Return each level, with its filters spread out by the matrices before it."""
+    basis, levels = integer.identity(len(matrices[0])), []
+    for own, matrix in zip(factors, matrices, strict=True):
+        gain = integer.index(matrix) ** -0.5 if normalize else 1.0
+        levels.append(DilatedLevel(own, basis, gain, call))
+        basis = integer.multiply(basis, matrix)
+    return levels
+
+
+def _product(factors: list[Factor], call: Call) -> Factor:
+    def product(side: list[Filters]) -> Filters:
+        # An untouched axis has no tensor of its own to tell it the device.
+        side = [Filters(f.taps.to(call.device), f.origin, support=f.support) for f in side]
+        return side[0].outer(product(side[1:])) if side[1:] else side[0]
+
+    return Factor(product([f.analysis for f in factors]), product([f.dual for f in factors]))
+
+
+@static
+def _blocks(basis: Matrix, ndims: Vector) -> tuple[Matrix, ...] | None:
+    """Return each factor's share of a basis, or None if an earlier lattice has mixed their axes."""
+    runs = [slice(sum(ndims[:i]), sum(ndims[: i + 1])) for i in range(len(ndims))]
+    blocks = tuple(tuple(row[run] for row in basis[run]) for run in runs)
+    return blocks if integer.block_diagonal(blocks) == basis else None
+
+
+def _positions(structure: Structure, basis: Matrix) -> Matrix:
     """Return `basis·n` for each tap, in Python's integers, which deep levels cannot overflow."""
-    columns = tuple(row[start : start + len(structure[0])] for row in basis)
-    return [integer.apply(columns, n) for n in live_positions(structure).tolist()]
+    return tuple(integer.apply(basis, n) for n in live_positions(structure).tolist())
 
 
-def _bounds(shape: tuple[int, Structure, Structure], basis: Matrix) -> tuple[Vector, Vector]:
-    start, analysis, dual = shape
-    points = tuple(_positions(analysis, start, basis) + _positions(dual, start, basis))
-    axes = integer.transpose(points)
-    return tuple(map(min, axes)), tuple(map(max, axes))
+def _bounds(sides: tuple[Structure, Structure], basis: Matrix) -> list[tuple[int, int]]:
+    points = _positions(sides[0], basis) + _positions(sides[1], basis)
+    return [(min(axis), max(axis)) for axis in integer.transpose(points)]
 
 
 @static
-def _growth(shapes: Shapes, basis: Matrix) -> Vector:
-    bounds = [_bounds(shape, basis) for shape in shapes]
-    growth = tuple(sum(high[a] - low[a] for low, high in bounds) for a in range(len(basis)))
-    _checks.tap_count("the border of this level", math.prod(n + 1 for n in growth))
-    return growth
+def _growth(sides: tuple[tuple[Structure, Structure], ...], blocks: tuple[Matrix, ...]) -> Vector:
+    spans = [b - a for pair in zip(sides, blocks, strict=True) for a, b in _bounds(*pair)]
+    _checks.tap_count("the border of this level", math.prod(n + 1 for n in spans))
+    return tuple(spans)
 
 
 @static
-def _plans(
-    shapes: Shapes, basis: Matrix, size: Vector, mode: str, inverse: bool
-) -> tuple[Plan, ...]:
-    """Plan each factor of the analysis, or of the map whose transpose is the inverse."""
-    ones, circular, plans = (1,) * len(size), mode == "periodization", []
-    extensions = tuple(Extension(n, 0, 0) for n in size)
-    # A factor may act along any axis, so all are extended at once and then shrink again.
-    extended = not (circular or inverse or mode == "zero")
-    if extended:
-        margins = zip(size, _growth(shapes, basis), strict=True)
-        extensions = tuple(borders.extension(mode, n, margin, margin) for n, margin in margins)
-    for shape in shapes:
-        size = grid = tuple(by.before + by.size + by.after for by in extensions)
-        points = _positions(shape[1 + inverse], shape[0], basis)
-        if circular:
-            offsets = [
-                tuple((n // 2 - p) % n - n // 2 for p, n in zip(point, size, strict=True))
-                for point in points
-            ]
-        else:
-            first, last = _bounds(shape, basis)[:: -1 if extended else 1]
-            grid = tuple(n + b - a for n, a, b in zip(size, first, last, strict=True))
-            offsets = [tuple(a - p for a, p in zip(first, point, strict=True)) for point in points]
-        stencil = Stencil(size, grid, ones, ones, (tuple(enumerate(offsets)),), circular)
-        plans.append(Plan(extensions, stencil))
-        extensions = tuple(Extension(n, 0, 0) for n in grid)
-    return tuple(plans)
+def _plan(
+    sides: tuple[Structure, Structure], basis: Matrix, size: Vector, mode: str, inverse: bool
+) -> Plan:
+    """Plan the analysis, or else the map whose transpose is the inverse."""
+    circular, axes = mode == "periodization", []
+    points = integer.transpose(_positions(sides[inverse], basis))
+    for n, positions, (low, high) in zip(size, points, _bounds(sides, basis), strict=True):
+        span = 0 if circular else high - low
+        margin = 0 if inverse or mode == "zero" else span
+        offsets = [(n // 2 - p) % n - n // 2 if circular else low + margin - p for p in positions]
+        extension = borders.extension("zero" if circular else mode, n, margin, margin)
+        axes.append((extension, n + 2 * margin, n + span, offsets))
+    extensions, extended, grid, reads = zip(*axes, strict=True)
+    terms, ones = tuple(enumerate(zip(*reads, strict=True))), (1,) * len(size)
+    return Plan(extensions, Stencil(extended, grid, ones, ones, (terms,), circular))

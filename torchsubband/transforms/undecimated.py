@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from typing import Any
 
-import torch
 from torch import Tensor
 
 from .. import _checks
@@ -12,11 +11,9 @@ from ..banks.names import BankLike
 from ..engine import Mode
 from ..engine.frame import Dim, Frame
 from ..engine.split import Call, make_call
-from ..lattice import integer
-from ..lattice.integer import Matrix, Vector
 from ..registry import register
-from .base import Transform, check_type, promoted
-from .dilated import DilatedLevel, level_factors
+from .base import Transform, check_size, check_type, promoted
+from .dilated import DilatedLevel, dilated_levels, level_factors
 from .subbands import Layout, Subbands
 
 
@@ -56,19 +53,15 @@ class Undecimated(Transform):
     ) -> None:
         super().__init__(bank, levels, mode=mode, dim=dim, ndim=ndim)
         self._refuse_rounding()
+        self._refuse_mirror()
         self.normalize = _checks.flag("normalize", normalize)
-        if mode == "mirror":
-            raise ValueError(
-                'mode="mirror" needs decimation, without which reflected bands do not fit in the '
-                'signal\'s size; use "symmetric" or "reflect"'
-            )
 
     def forward(self, x: Tensor) -> Subbands:
         """Return the subbands of `(..., *size)`."""
         frame = Frame(x, self.dim, self.ndim)
         low, details = frame.enter(x), []
         for level in self._levels(make_call(frame, x, self.mode)):
-            low, detail = level.analyze(low, sizes(low.shape[1:])).split([1, level.bands - 1], 1)
+            low, detail = level.analyze(low, sizes(low.shape[1:]))
             low = low.squeeze(1)
             details.append(frame.leave(detail, banded=True))
         layout = Layout(frame.size, frame.dims, self.mode, self._matrices())
@@ -85,16 +78,9 @@ class Undecimated(Transform):
     def arguments(self) -> dict[str, Any]:
         return super().arguments() | {"normalize": self.normalize}
 
-    def _matrices(self) -> tuple[Matrix, ...]:
-        return tuple([bank.lattice.rows for bank in self.level_banks()])
-
     def _levels(self, call: Call) -> list[DilatedLevel]:
-        basis, levels = integer.identity(self.ndim), []
-        for factors, rows in zip(level_factors(self.level_banks()), self._matrices(), strict=True):
-            gain = integer.index(rows) ** -0.5 if self.normalize else 1.0
-            levels.append(DilatedLevel(factors, basis, gain, call))
-            basis = integer.multiply(basis, rows)
-        return levels
+        factors = level_factors(self.level_banks())
+        return dilated_levels(factors, self._matrices(), call, self.normalize)
 
     def _merge(self, c: Subbands, inverse: bool) -> Tensor:
         check_type(c, Subbands)
@@ -104,18 +90,10 @@ class Undecimated(Transform):
         x, grid = frame.enter(c.low), frame.size
         for j in range(self.levels - 1, -1, -1):
             detail = frame.enter(c.details[j], banded=True)
-            _check_size(f"details[{j}]", sizes(detail.shape[1:]), (levels[j].bands - 1, *grid))
+            check_size(f"details[{j}]", sizes(detail.shape[1:]), (levels[j].bands - 1, *grid))
             grid = tuple([n - extra for n, extra in zip(grid, levels[j].growth, strict=True)])
             if min(grid) < 1:
                 raise ValueError(f"no input gives a low of size {frame.size} in mode={self.mode!r}")
-            x = levels[j].merge(torch.cat([x.unsqueeze(1), detail], 1), grid, inverse=inverse)
-        _check_size("the signal", grid, c.shape or grid)
+            x = levels[j].merge((x.unsqueeze(1), detail), grid, inverse=inverse)
+        check_size("the signal", grid, c.shape or grid)
         return frame.leave(x).contiguous()
-
-
-def _check_size(name: str, found: Vector, expected: Vector) -> None:
-    if found != expected:
-        raise ValueError(
-            f"{name} must have size {expected}, got {found}; pass the subbands of an Undecimated "
-            "with the same bank, mode and dim"
-        )
