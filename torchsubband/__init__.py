@@ -4,13 +4,14 @@ import importlib
 from types import ModuleType
 
 from . import functional
-from .banks import Bank, FIRBank, OrthogonalBank, SeparableBank
+from .banks import *
+from .banks.rotated import *
 from .engine import backend
 from .filters import Filters
 from .lattice import Lattice
-from .registry import register
-from .transforms import Pyramid, Subbands
-from .zoo import card, list_banks, load, save
+from .registry import register, register_lazily as _register_lazily
+from .transforms import *
+from .zoo import card, list_banks, load, save, to_pywt
 
 __version__ = "0.1.0"
 
@@ -34,6 +35,7 @@ __all__ = [
 
 # These load on first use, so that the import stays quick.
 _LAZY = ("apps", "design", "losses", "metrics", "nn", "plot")
+_register_lazily("Denoiser", ".apps")
 
 
 def __getattr__(name: str) -> ModuleType:

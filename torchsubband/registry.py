@@ -1,5 +1,6 @@
 """Names and families. Higher layers register here, so no import runs backwards."""
 
+import importlib
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -10,6 +11,7 @@ from ._checks import suggestion
 Family = TypeVar("Family", bound=type[nn.Module])
 
 _families: dict[str, type[nn.Module]] = {}
+_homes: dict[str, str] = {}
 _loaders: list[Callable[..., nn.Module]] = []
 
 
@@ -39,8 +41,15 @@ def register(family: Family) -> Family:
     return family
 
 
+def register_lazily(name: str, module: str) -> None:
+    """Name the module of this package that registers a family, to import when a file needs it."""
+    _homes[name] = module
+
+
 def find_family(name: str) -> type[nn.Module]:
     """Return the class registered as `name`."""
+    if name not in _families and name in _homes:
+        importlib.import_module(_homes[name], __package__)
     if name not in _families:
         raise ValueError(
             f"unknown family {name!r}; import the module that defines it and decorate the class "

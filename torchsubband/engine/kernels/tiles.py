@@ -18,7 +18,7 @@ Integers = NDArray[np.int64]
 
 
 class Axis(NamedTuple):
-    """One axis of a plan. Block `a` of the bands reads `halo + 1` blocks from `stride·a + origin`."""
+    """One axis of a plan, whose block `a` reads `halo + 1` blocks from `stride·a + origin`."""
 
     extension: Extension
     wrap: bool
@@ -51,7 +51,7 @@ class Tile(NamedTuple):
 
 
 class Tiling(NamedTuple):
-    """The distinct tiles of an axis; for every tile, which of them it is, moved by how many blocks."""
+    """An axis's distinct tiles; for every tile, which of them it is, moved by how many blocks."""
 
     patterns: list[Tile]
     which: Integers
