@@ -2,7 +2,20 @@
 
 from .base import Bank
 from .fir import FIRBank
+from .lifting import LiftingBank
+from .linear_phase import LinearPhaseBank
 from .orthogonal import OrthogonalBank
+from .reflection import OrthogonalReflection
 from .separable import SeparableBank
+from .tree import TreeBank
 
-__all__ = ["Bank", "FIRBank", "OrthogonalBank", "SeparableBank"]
+__all__ = [
+    "Bank",
+    "FIRBank",
+    "LiftingBank",
+    "LinearPhaseBank",
+    "OrthogonalBank",
+    "OrthogonalReflection",
+    "SeparableBank",
+    "TreeBank",
+]

@@ -29,9 +29,9 @@ class Cascade(NamedTuple):
 
 
 @static
-def cascade(matrix: Matrix, axes: Vector) -> Cascade:
+def cascade(matrix: Matrix, axes: Vector, block_points: Matrix | None = None) -> Cascade:
     """Lay out the filters of a cascade whose stages delay by the columns `axes` of the matrix."""
-    cosets, steps = np.array(layout.cosets(matrix)), np.array(matrix).T[list(axes)]
+    cosets, steps = np.array(block_points or layout.cosets(matrix)), np.array(matrix).T[list(axes)]
     extent = np.ptp(cosets, axis=0) + abs(steps).sum(axis=0) + 1
     _checks.tap_count("this bank's filters", len(cosets) * math.prod(extent.tolist()))
     points = cosets
@@ -73,6 +73,25 @@ def stage_axes(lattice: Lattice, stages: int | None, axes: Sequence[int] | None)
         raise ValueError(f"axes must list one axis for each of stages={stages}, got {axes!r}")
     _checks.integer("the number of stages", len(axes), 0, _checks.MAX_STAGES)
     return tuple(_checks.integer("each of axes", axis, 0, lattice.ndim - 1) for axis in axes)
+
+
+@static
+def second_turns(axes: Vector) -> Vector:
+    """Mark every second stage of each axis."""
+    return tuple(axes[:k].count(axis) % 2 for k, axis in enumerate(axes))
+
+
+def arguments(lattice: Lattice, axes: Vector, regular: bool) -> dict[str, Any]:
+    """Return the constructor arguments that all cascades have."""
+    named = {"lattice": lattice, "stages": len(axes), "regular": regular}
+    return named if axes == stage_axes(lattice, len(axes), None) else named | {"axes": axes}
+
+
+def band_signs(signs: Sequence[int] | None, bands: int, regular: bool) -> Tensor:
+    chosen = integer_choices("signs", 1 if signs is None else signs, bands, (1, -1))
+    if regular and signs is not None and np.ravel(signs)[0] < 0:
+        raise ValueError("signs[0] must be 1 with regular=True, which fixes the DC gain at +√M")
+    return chosen
 
 
 def integer_choices(name: str, values: Any, count: int, allowed: Sequence[int]) -> Tensor:

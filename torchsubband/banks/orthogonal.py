@@ -9,14 +9,15 @@ from numpy.typing import ArrayLike, NDArray
 from torch import Tensor, nn
 
 from .. import _checks
-from .._static import static, table, widest
+from .._static import table, widest
 from ..filters import Filters
 from ..lattice import LatticeLike, integer
 from ..lattice.integer import Matrix, Vector
 from ..registry import register
-from . import cascade, rotations
+from . import cascade, linear_cascade, rotations
 from .base import Bank, perturb_
 from .factorization import factor_lowpass
+from .linear_cascade import SymmetryKind
 
 
 @register
@@ -27,13 +28,22 @@ class OrthogonalBank(Bank):
     range of a projector `P`, which `angles` rotates. `block_angles` rotates the DCT into `E(1)`.
     A new bank is close to that DCT, or to Haar.
 
+    With `linear_phase=True` it is the lapped orthogonal transform (LOT, GenLOT), non-separable in
+    several dimensions. `angles` then rotates one block before each stage, and `block_angles` the
+    blocks at the output. That needs an even M of at least 4: for two channels only Haar exists.
+
     Args:
         stages: The number K of delay stages, all axes together; by default two for each axis.
             A 1-D bank has `M·(stages + 1)` taps.
         regular: Keep all of DC in band 0, with gain √M.
+        linear_phase: Make every filter symmetric or antisymmetric.
         axes: The axis that each stage delays. By default they take turns.
         signs: The sign of each band.
         delays: How many channels each stage delays; by default half.
+        symmetry: With linear phase, `"axes"` for symmetry along each axis, which `mode="mirror"`
+            needs, or `"point"` for symmetry about the centre only. The default is `"axes"` on
+            rectangular lattices whose factors are even and not all 2.
+        stage_signs: With linear phase, the determinant of each stage's blocks.
 
     >>> bank = tsb.OrthogonalBank("quincunx", stages=5)
     >>> x = torch.randn(3, 16, 16)
@@ -44,6 +54,7 @@ class OrthogonalBank(Bank):
 
     signs: Tensor
     delays: Tensor
+    stage_signs: Tensor
 
     def __init__(
         self,
@@ -51,27 +62,42 @@ class OrthogonalBank(Bank):
         stages: int | None = None,
         *,
         regular: bool = True,
+        linear_phase: bool = False,
         axes: Sequence[int] | None = None,
         signs: Sequence[int] | None = None,
         delays: int | Sequence[int] | None = None,
+        symmetry: SymmetryKind | None = None,
+        stage_signs: int | Sequence[int] | Sequence[Sequence[int]] | None = None,
     ) -> None:
         super().__init__(lattice)
         cascade.check_lattice(self.lattice, "OrthogonalBank")
         self.axes = cascade.stage_axes(self.lattice, stages, axes)
         self.stages, self.regular = len(self.axes), _checks.flag("regular", regular)
+        self.linear_phase = _checks.flag("linear_phase", linear_phase)
         bands = self.lattice.bands
-        cascade.cascade(self.lattice.rows, self.axes)
-        if delays is None:
-            delays = [(bands + second) // 2 for second in _second_turns(self.axes)]
-        chosen = cascade.integer_choices("signs", 1 if signs is None else signs, bands, (1, -1))
-        if regular and signs is not None and np.ravel(signs)[0] < 0:
-            raise ValueError("signs[0] must be 1 with regular=True, which fixes the DC gain at +√M")
-        self.register_buffer("signs", chosen)
-        self.register_buffer(
-            "delays", cascade.integer_choices("delays", delays, self.stages, range(bands + 1))
-        )
-        self.angles = nn.Parameter(rotations.nudge(self.stages, rotations.angle_count(bands)))
-        self.block_angles = nn.Parameter(torch.zeros(rotations.angle_count(bands - regular)))
+        self.register_buffer("signs", cascade.band_signs(signs, bands, regular))
+        self._form: linear_cascade.Form | None = None
+        if linear_phase:
+            if delays is not None:
+                raise ValueError("linear_phase=True always delays half the channels; omit delays")
+            self._form = form = linear_cascade.choose_form(self.lattice, self.axes, symmetry, True)
+            self.register_buffer("stage_signs", linear_cascade.stage_signs(form, stage_signs))
+            count = rotations.angle_count(form.size)
+            angles = rotations.nudge(self.stages, form.classes // 2, count)
+            last = form.classes * count - regular * (form.size - 1)
+        else:
+            if symmetry is not None or stage_signs is not None:
+                raise ValueError("symmetry and stage_signs need linear_phase=True")
+            cascade.cascade(self.lattice.rows, self.axes)
+            if delays is None:
+                delays = [(bands + second) // 2 for second in cascade.second_turns(self.axes)]
+            self.register_buffer(
+                "delays", cascade.integer_choices("delays", delays, self.stages, range(bands + 1))
+            )
+            angles = rotations.nudge(self.stages, rotations.angle_count(bands))
+            last = rotations.angle_count(bands - regular)
+        self.angles = nn.Parameter(angles)
+        self.block_angles = nn.Parameter(torch.zeros(last))
 
     @classmethod
     def from_filter(cls, h: ArrayLike | Tensor, *, regular: bool | None = None) -> "OrthogonalBank":
@@ -93,12 +119,14 @@ class OrthogonalBank(Bank):
             )
         bank = cls(2, len(angles), regular=has_zero if regular is None else regular).double()
         with torch.no_grad():
-            turns = angles - np.pi / 2 * np.array(_second_turns(bank.axes))
+            turns = angles - np.pi / 2 * np.array(cascade.second_turns(bank.axes))
             bank.angles.copy_(torch.from_numpy(turns).view(-1, 1))
             bank.block_angles.fill_(last)
         return bank
 
     def analysis_filters(self) -> Filters:
+        if self._form is not None:
+            return self._symmetric_filters(self._form)
         box, device = cascade.cascade(self.lattice.rows, self.axes), self.angles.device
         dtype = widest(device)
         block = table(_first_block, (self.lattice.rows,), dtype, device)
@@ -117,9 +145,17 @@ class OrthogonalBank(Bank):
         return self.analysis_filters().reversed()
 
     def arguments(self) -> dict[str, Any]:
-        arguments = {"lattice": self.lattice, "stages": self.stages, "regular": self.regular}
-        in_turn = self.axes == cascade.stage_axes(self.lattice, self.stages, None)
-        return arguments if in_turn else arguments | {"axes": self.axes}
+        arguments = cascade.arguments(self.lattice, self.axes, self.regular)
+        if self._form is None:
+            return arguments
+        return arguments | {"linear_phase": True, "symmetry": self._form.symmetry}
+
+    def _symmetric_filters(self, form: linear_cascade.Form) -> Filters:
+        dtype = widest(self.angles.device)
+        angles = linear_cascade.per_block(form, self.block_angles, self.angles, dtype)
+        blocks = rotations.rotate(angles, linear_cascade.identity(form.size, angles))
+        taps = linear_cascade.build_taps(form, blocks, self.stage_signs)
+        return linear_cascade.to_filters(form, taps * self.signs.unsqueeze(1))
 
     def _analysis_and_dual(self) -> tuple[Filters, None]:
         return self.analysis_filters(), None
@@ -131,7 +167,11 @@ class OrthogonalBank(Bank):
         bands = self.lattice.bands
         perturb_(self.angles, 1.0, generator)
         perturb_(self.block_angles, 1.0, generator)
-        if bands > 2 and self.angles.requires_grad:
+        if not self.angles.requires_grad:
+            return
+        if self.linear_phase:
+            linear_cascade.draw_signs_(self.stage_signs, generator)
+        elif bands > 2:
             change = torch.randint(-1, 2, (self.stages,), generator=generator, device="cpu")
             self.delays.copy_((bands // 2 + change).clamp(1, bands - 1))
 
@@ -141,16 +181,10 @@ def _first_block(matrix: Matrix) -> NDArray[np.float64]:
     return rotations.dct(integer.diagonal(matrix) if rectangular else (integer.index(matrix),))
 
 
-@static
-def _second_turns(axes: Vector) -> Vector:
-    """Mark every second stage of each axis."""
-    return tuple(axes[:k].count(axis) % 2 for k, axis in enumerate(axes))
-
-
 def _ranks(bands: int, axes: Vector) -> NDArray[np.int64]:
     """Return the order in which each stage picks channels to delay.
 
     Stages pick from the two ends in turn, so that at zero angles each pair is a pure delay.
     """
     order = np.arange(bands)
-    return np.array([order if second else order[::-1] for second in _second_turns(axes)])
+    return np.array([order if second else order[::-1] for second in cascade.second_turns(axes)])

@@ -3,6 +3,7 @@
 import functools
 
 from ..banks import Bank, FIRBank, OrthogonalBank
+from ..banks.symmetric_factorization import factor_symmetric
 from ..filters import Filters
 
 
@@ -14,7 +15,7 @@ def wavelet_names() -> tuple[str, ...]:
 
 
 def wavelet_bank(name: str, trainable: bool) -> Bank:
-    """Return a wavelet's fixed filters, or a cascade that starts at them."""
+    """Return a wavelet's fixed filters, or a learnable bank that starts at them."""
     import pywt
 
     wavelet = pywt.Wavelet(name)
@@ -24,9 +25,11 @@ def wavelet_bank(name: str, trainable: bool) -> Bank:
         analysis = Filters([wavelet.dec_lo, wavelet.dec_hi], -half)
         synthesis = Filters([wavelet.rec_lo, wavelet.rec_hi], 1 - half)
         return FIRBank(2, analysis, synthesis, approximate=approximate)
-    if approximate or not wavelet.orthogonal:
+    if approximate:
         raise ValueError(
             f"{name!r} is not exactly orthogonal, so no cascade equals it; "
             "load it frozen, or train a long wavelet such as 'sym20'"
         )
+    if name.startswith(("bior", "rbio")):
+        return factor_symmetric(wavelet.dec_lo, wavelet.dec_hi)
     return OrthogonalBank.from_filter(wavelet.dec_lo)
