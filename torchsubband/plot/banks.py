@@ -1,0 +1,188 @@
+"""A bank's filters in space, in frequency, and iterated into wavelets."""
+
+import math
+from typing import Any
+
+import numpy as np
+import torch
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
+
+from .. import _checks, metrics
+from ..banks import Bank
+from ..filters import Filters
+from ..lattice import integer
+from ..metrics.common import Side
+from . import canvas
+from .canvas import Source
+
+# How many bands stay legible, by the number of axes.
+_MOST_BANDS = {1: 32, 2: 256}
+_MOST_SLICED_BANDS = 4
+_FLOOR_DB = -70
+_SIGNED: dict[str, Any] = {"cmap": "RdBu_r", "vmin": -1, "vmax": 1}
+
+
+@torch.no_grad()
+def taps(bank: Source, *, side: Side = "analysis", ax: Axes | None = None) -> Figure:
+    """Draw each band's taps, scaled to its peak: stems in 1-D, else slices with red positive.
+
+    >>> tsb.plot.taps("db4").axes[0].get_title("left")
+    'Analysis taps'
+    """
+    found = canvas.first_bank(bank)
+    filters, note = _filters(found, side)
+    figure, ax = canvas.prepare(ax)
+    values = filters.taps.numpy(force=True)
+    names = [f"band {k}" for k in range(len(values))]
+    title = f"{side.capitalize()} taps{note}"
+    if filters.ndim == 1:
+        positions = [filters.positions[:, 0].numpy(force=True)] * len(values)
+        canvas.traces(ax, positions, list(values), names, stems=True)
+        ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+        canvas.label(ax, title, "n")
+        return figure
+    columns, height, width = canvas.band_columns(found, len(values)), *values.shape[-2:]
+    images = list(_by_peak(values).reshape(-1, height, width))
+    if filters.ndim > 2:
+        columns = len(images) // len(values)
+        names = [name if j == 0 else "" for name in names for j in range(columns)]
+    canvas.tiles(ax, images, names, columns, **_SIGNED, interpolation="nearest")
+    size = " × ".join(map(str, filters.shape))
+    canvas.label(ax, title, size + (", in slices of the last two axes" * (filters.ndim > 2)))
+    return figure
+
+
+@torch.no_grad()
+def responses(bank: Source, *, side: Side = "analysis", ax: Axes | None = None) -> Figure:
+    """Draw each band's magnitude response over √M: in dB in 1-D, as slices beyond 2-D.
+
+    >>> len(tsb.plot.responses("db4").axes[0].lines)
+    2
+    """
+    found = canvas.first_bank(bank)
+    filters, note = _filters(found, side)
+    figure, ax = canvas.prepare(ax)
+    title, gain = f"{side.capitalize()} responses{note}", math.sqrt(found.lattice.bands)
+    if filters.ndim == 1:
+        _draw_decibels(ax, filters, gain)
+        canvas.label(ax, title, "frequency / π", "dB")
+        return figure
+    cuts = [0.0] if filters.ndim == 2 else [0.0, 0.5, 1.0]
+    size = 256 if filters.bands <= 16 else 64
+    planes = torch.stack([_plane(filters, cut, size) for cut in cuts], 1) / gain
+    images = list(planes.flatten(0, 1).numpy(force=True))
+    names = [f"band {k}" for k in range(filters.bands)]
+    columns = canvas.band_columns(found, filters.bands)
+    if filters.ndim > 2:
+        columns = len(cuts)
+        names = [f"{name}, ω₀ = {cut}" for name in names for cut in ("0", "π/2", "π")]
+    peak = max(1.0, float(planes.max()))
+    image = canvas.tiles(ax, images, names, columns, cmap="magma", vmin=0, vmax=peak)
+    bar = figure.colorbar(image, cax=ax.inset_axes((1.03, 0.1, 0.03, 0.75)), ticks=[0, 0.5, 1])
+    bar.ax.tick_params(labelsize=8, length=0, labelcolor=canvas.INK)
+    bar.ax.spines[:].set_visible(False)
+    down, across = (_subscript(filters.ndim - n) for n in (2, 1))
+    canvas.label(ax, title, f"ω{down} down and ω{across} across, from −π to π")
+    return figure
+
+
+@torch.no_grad()
+def wavelets(
+    bank: Source, *, side: Side = "synthesis", iterations: int | None = None, ax: Axes | None = None
+) -> Figure:
+    """Draw the scaling function φ and the wavelets ψ, each scaled to its peak.
+
+    Args:
+        iterations: How many times to iterate the bank; by default enough for a smooth picture.
+
+    >>> tsb.plot.wavelets("db4", iterations=5).axes[0].get_title("left")
+    'Scaling function and wavelets'
+    """
+    found = canvas.first_bank(bank)
+    filters, note = _filters(found, side)
+    iterations = _enough_iterations(found, filters) if iterations is None else iterations
+    points, scaling = metrics.scaling_function(found, iterations, side=side)
+    details = metrics.wavelets(found, iterations, side=side)[1][: filters.bands - 1]
+    values = _by_peak(torch.cat([scaling.unsqueeze(0), details]).numpy(force=True))
+    figure, ax = canvas.prepare(ax)
+    names = ["φ", *(f"ψ{_subscript(k)}" for k in range(1, len(values)))]
+    title = f"Scaling function and wavelets{note}"
+    if filters.ndim == 1:
+        canvas.traces(ax, [points[:, 0].numpy()] * len(values), list(values), names)
+        canvas.label(ax, title, "t")
+        return figure
+    matrix = np.linalg.matrix_power(np.array(found.lattice.rows, dtype=float), iterations)
+    images = _upright(values, points.numpy(), matrix)
+    canvas.tiles(ax, images, names, canvas.band_columns(found, len(values)), **_SIGNED)
+    canvas.label(ax, title, "the slice through the peak of φ" * (filters.ndim > 2))
+    return figure
+
+
+def _filters(bank: Bank, side: Side) -> tuple[Filters, str]:
+    """Return as many filters as can be shown, and a note if that is not all."""
+    _checks.choice("side", side, ("analysis", "synthesis"))
+    filters = bank.analysis_filters() if side == "analysis" else bank.synthesis_filters()
+    most = _MOST_BANDS.get(filters.ndim, _MOST_SLICED_BANDS)
+    return filters[:most], f" (first {most} of {filters.bands})" * (filters.bands > most)
+
+
+def _draw_decibels(ax: Axes, filters: Filters, gain: float) -> None:
+    size = 2 * max(1024, 4 * filters.shape[0])
+    magnitude = filters.spectrum((size,))[:, : size // 2 + 1].abs().numpy(force=True) / gain
+    decibels = 20 * np.log10(magnitude.clip(1e-9))
+    for row, color in zip(decibels, canvas.colors(filters.bands), strict=True):
+        width = 1.6 if filters.bands <= 4 else 0.9
+        ax.plot(np.linspace(0, 1, len(row)), row, color=color, linewidth=width)
+    ax.set(xlim=(0, 1), ylim=(_FLOOR_DB if filters.bands <= 4 else -50, decibels.max() + 3))
+    ax.grid(color=canvas.FAINT, linewidth=0.6)
+
+
+def _plane(filters: Filters, cut: float, size: int) -> torch.Tensor:
+    """Return `|H|` over the last two axes, at ω₀ = `cut`·π and zero for any other axis."""
+    values = filters.taps.cpu().to(torch.complex128)
+    for axis in range(filters.ndim - 2):
+        phase = -1j * math.pi * cut * (axis == 0) * torch.arange(values.shape[1])
+        values = torch.tensordot(values, phase.exp().to(values), ([1], [0]))
+    omega = (torch.arange(size, dtype=torch.float64) + 0.5) * 2 * math.pi / size - math.pi
+    down, across = (torch.exp(-1j * omega.outer(torch.arange(n))) for n in values.shape[1:])
+    return (down @ values @ across.T).abs()
+
+
+def _enough_iterations(bank: Bank, filters: Filters) -> int:
+    bands = max(bank.lattice.bands, 2)
+    samples = 2**12 if filters.ndim == 1 else 2**20 if filters.ndim == 2 else 2**19
+    per_unit = samples / math.prod(filters.shape) / (bands if filters.ndim > 1 else 1)
+    # Slanted iterates need a much larger box than their samples fill.
+    per_unit /= 1 if integer.is_rectangular(bank.lattice.rows) else 2**filters.ndim
+    return max(1, math.floor(math.log(max(per_unit, 1), bands)))
+
+
+def _upright(
+    values: NDArray[Any], points: NDArray[Any], matrix: NDArray[Any]
+) -> list[NDArray[Any]]:
+    """Resample the visible part on a square grid over the last two axes, through φ's peak."""
+    from scipy import ndimage
+
+    visible = (
+        points[(abs(values) >= 0.02).any(0)] if values.any() else points.reshape(-1, len(matrix))
+    )
+    low, high = visible.min(0)[-2:], visible.max(0)[-2:]
+    offsets = np.linspace(-0.55, 0.55, 192 if len(values) <= 16 else 64) * (high - low).max()
+    grid = np.tile(
+        points.reshape(-1, len(matrix))[abs(values[0]).argmax()], (*offsets.shape * 2, 1)
+    )
+    grid[..., -2:] = np.stack(np.meshgrid(offsets, offsets, indexing="ij"), -1) + (low + high) / 2
+    index = np.moveaxis((grid - points[(0,) * len(matrix)]) @ matrix.T, -1, 0)
+    return [ndimage.map_coordinates(band, index, order=1, mode="grid-constant") for band in values]
+
+
+def _by_peak(values: NDArray[Any]) -> NDArray[Any]:
+    peaks = abs(values).max(axis=tuple(range(1, values.ndim)), keepdims=True)
+    return np.asarray(values / np.where(peaks > 0, peaks, 1))
+
+
+def _subscript(number: int) -> str:
+    return "".join(chr(ord("₀") + int(digit)) for digit in str(number))

@@ -1,0 +1,130 @@
+"""The subbands of a signal, side by side."""
+
+import math
+import os
+from typing import Any
+
+import numpy as np
+import torch
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
+from numpy.typing import NDArray
+from torch import Tensor
+from torch.utils import _pytree as pytree
+
+from ..engine.frame import check_tensor, resolve_dim
+from ..transforms import Subbands
+from ..zoo import load
+from . import canvas
+from .canvas import Source
+
+# Left, top, width and height, as shares of the picture.
+Box = tuple[float, float, float, float]
+
+_MOST_BANDS = 2048
+_MOST_TRACES = 64
+
+
+@torch.no_grad()
+def subbands(transform: Source, x: Tensor, *, ax: Axes | None = None) -> Figure:
+    """Draw the subbands of `x` under a bank or a transform, each with its own contrast.
+
+    A critically sampled transform tiles the image, with the lowpass band at the top left. Signals
+    are drawn as traces, and volumes by their middle slices. Other axes, such as colour, are
+    averaged.
+
+    >>> figure = tsb.plot.subbands(tsb.Pyramid("db2", 2, ndim=2), torch.rand(3, 32, 32))
+    >>> len(figure.axes[0].images)
+    7
+    """
+    module: Any = load(transform) if isinstance(transform, (str, os.PathLike)) else transform
+    ndim = canvas.first_bank(module).lattice.ndim
+    check_tensor(x)
+    if isinstance(transform, (str, os.PathLike)) and ndim == 1 and x.ndim > 1:
+        raise ValueError(
+            f"{str(transform)!r} is a 1-D bank and x has {x.ndim} axes, so say how many to "
+            f"transform: torchsubband.load({str(transform)!r}, ndim=2) for an image"
+        )
+    dims = sorted(resolve_dim(getattr(module, "dim", None), ndim, x.ndim))
+    others = [axis for axis in range(-x.ndim, 0) if axis not in dims]
+    x = x if x.is_floating_point() or x.is_complex() else x.float()
+    c = module(x.mean(others, keepdim=True) if others else x)
+    stacks = [
+        (stack.abs() if stack.is_complex() else stack)
+        .double()
+        .reshape(-1, *[stack.shape[axis] for axis in dims])
+        .numpy(force=True)
+        for stack in (
+            [c.low, *c.details[::-1]] if isinstance(c, Subbands) else pytree.tree_leaves(c)
+        )
+    ]
+    bands = [band for stack in stacks for band in stack]
+    most = _MOST_TRACES if ndim == 1 else _MOST_BANDS
+    if len(bands) > most:
+        raise ValueError(f"{len(bands)} bands are too many to draw; the limit is {most}")
+    size = [x.shape[axis] for axis in dims]
+    if ndim == 1:
+        figure, ax = canvas.prepare(ax, (8, 1.2 + 0.5 * min(len(bands), 12)))
+        positions = [np.arange(len(band)) * size[0] / len(band) for band in bands]
+        canvas.traces(ax, positions, bands, _names(c, stacks))
+        canvas.label(ax, "Subbands", "n")
+        return figure
+    boxes = _tiling(stacks, size, isinstance(c, Subbands)) if ndim == 2 else None
+    columns = math.ceil(len(bands) ** 0.5)
+    rows = math.ceil(len(bands) / columns)
+    aspect = size[-2] / size[-1] * (1 if boxes else rows / columns)
+    figure, ax = canvas.prepare(ax, (7.5, 0.5 + 7.3 * min(max(aspect, 0.2), 1.3)))
+    for band, box in zip(bands, boxes or _cells((0, 0, 1, 1), rows, columns), strict=False):
+        _draw_band(ax, band[tuple(n // 2 for n in band.shape[:-2])], box)
+    ax.set(xlim=(0, 1), ylim=(1, 0), aspect=aspect)
+    canvas.bare(ax)
+    canvas.label(ax, "Subbands")
+    return figure
+
+
+def _tiling(stacks: list[NDArray[Any]], size: list[int], nested: bool) -> list[Box] | None:
+    """Return a box for each band if each level fills the lowpass box of the level before."""
+    if not nested and len(stacks) > 1:
+        return None
+    region: Box = (0, 0, 1, 1)
+    boxes: list[Box] = []
+    for stack in stacks[:0:-1] if nested else stacks:
+        count = len(stack) + nested
+        # Borders may add samples, so take the split that is nearest, if any is near.
+        ratios = np.divide(size, stack.shape[1:])
+        splits = [(n, count // n) for n in range(1, count + 1) if count % n == 0]
+        rows, columns = min(splits, key=lambda split: abs(np.log(ratios / split)).sum())
+        if ratios.prod() <= 1 and not boxes:
+            return None
+        region, *cells = _cells(region, rows, columns)
+        boxes, size = cells + boxes, list(stack.shape[1:])
+    return [region, *boxes]
+
+
+def _cells(box: Box, rows: int, columns: int) -> list[Box]:
+    left, top, width, height = box[0], box[1], box[2] / columns, box[3] / rows
+    return [
+        (left + j * width, top + i * height, width, height) for i, j in np.ndindex(rows, columns)
+    ]
+
+
+def _draw_band(ax: Axes, band: NDArray[Any], box: Box) -> None:
+    left, top, width, height = box
+    # A band with a mean is a picture. Any other is centred on grey, and its outliers are clipped.
+    is_picture = abs(band.mean()) > 0.25 * band.std()
+    limit = np.quantile(abs(band), 0.99) or abs(band).max() or 1
+    low, high = (band.min(), band.max()) if is_picture else (-limit, limit)
+    extent = (left, left + width, top + height, top)
+    ax.imshow(band, cmap="gray", vmin=low, vmax=high, extent=extent)
+    ax.add_patch(Rectangle((left, top), width, height, fill=False, color="white", linewidth=0.8))
+
+
+def _names(c: Any, stacks: list[NDArray[Any]]) -> list[str]:
+    if not isinstance(c, Subbands):
+        return [f"band {k}" for k in range(sum(map(len, stacks)))]
+    return ["low"] + [
+        f"level {len(stacks) - j}" + f", band {k + 1}" * (len(stack) > 1)
+        for j, stack in enumerate(stacks[1:], 1)
+        for k in range(len(stack))
+    ]

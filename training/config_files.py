@@ -1,0 +1,114 @@
+"""Reading configs, by path or by bundled name, however an editor has saved them."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from torchsubband._checks import suggestion
+
+from . import configs
+
+BUNDLED = Path(configs.__file__).parent
+MAX_BYTES = 2**20
+MAX_VALUES = 100_000
+
+
+def bundled_names() -> list[str]:
+    """Return the names of the configs that ship with the package."""
+    return sorted(path.stem for path in BUNDLED.glob("*.yaml"))
+
+
+def locate(name: str) -> Path:
+    """Return the file at `name`, or else the bundled `NAME`, `NAME.yaml` or `configs/NAME.yaml`."""
+    path = Path(name).expanduser()
+    if path.is_file():
+        return path
+    if path.parent not in (Path(), Path("configs")):
+        raise FileNotFoundError(f"there is no config at {path}")
+    stem = path.name.removesuffix(".yaml")
+    if stem not in bundled_names():
+        raise FileNotFoundError(
+            f"{name!r} is neither a file nor a bundled config; {suggestion(stem, bundled_names())}"
+        )
+    return BUNDLED / f"{stem}.yaml"
+
+
+def read(path: Path) -> dict[str, Any]:
+    """Parse a config in UTF-8, or in UTF-16 with a byte-order mark."""
+    if path.stat().st_size > MAX_BYTES:
+        raise ValueError(f"{path} is not a config: it is larger than {MAX_BYTES} bytes")
+    config = parse(path.read_bytes(), str(path))
+    if not isinstance(config, dict):
+        raise ValueError(f"{path} is not a config: it needs a `model:` section")
+    return config
+
+
+def parse(text: str | bytes, source: str) -> Any:
+    """Parse YAML; `source` names it in errors."""
+    try:
+        return yaml.load(text, _Loader)
+    except yaml.reader.ReaderError as error:
+        raise ValueError(
+            f"{source} is not UTF-8 or UTF-16 text (see byte {error.position}); save it as UTF-8"
+        ) from None
+    except yaml.MarkedYAMLError as error:
+        raise ValueError(f"{source}, line {error.problem_mark.line + 1}: {error.problem}") from None
+    except RecursionError:
+        raise ValueError(f"{source} is nested too deeply") from None
+
+
+def label_shared(config: dict[str, Any]) -> None:
+    """Label each call that an alias repeats, since the parser copies what it is given."""
+    numbers: dict[int, int] = {}
+    pending: list[Any] = [config]
+    for _ in range(MAX_VALUES):
+        if not pending:
+            return
+        value = pending.pop()
+        if isinstance(value, dict) and "call" in value:
+            if id(value) in numbers:
+                value.setdefault("shared", f"anchor-{numbers[id(value)]}")
+            numbers.setdefault(id(value), len(numbers))
+        if isinstance(value, (dict, list)):
+            pending += value.values() if isinstance(value, dict) else value
+    raise ValueError(f"the config holds over {MAX_VALUES} values, or an alias inside its anchor")
+
+
+def override(config: dict[str, Any], key: str, text: str) -> bool:
+    """Set a value inside a task's nested argument, such as `model.bank.stages`, if it is one."""
+    section, *path = (part for part in key.split(".") if part != "init_args")
+    holder = config.get(section)
+    if section not in ("model", "data") or not isinstance(holder, dict) or len(path) < 2:
+        return False
+    holder = holder.get("init_args")
+    try:
+        for part in path[:-1]:
+            holder = holder[int(part) if isinstance(holder, list) else part]
+        holder[int(path[-1]) if isinstance(holder, list) else path[-1]] = parse(text, f"--{key}")
+    except (LookupError, TypeError):
+        raise ValueError(f"cannot set --{key}: the config has no such place") from None
+    return True
+
+
+class _Loader(yaml.SafeLoader):  # type: ignore[misc]
+    """Refuses a repeated key, which PyYAML would let replace the first in silence."""
+
+    def compose_mapping_node(self, anchor: str | None) -> Any:
+        node = super().compose_mapping_node(anchor)
+        seen = set()
+        for key, _ in node.value:
+            if str(key.value) in seen:
+                problem = f"the key {key.value!r} appears twice"
+                raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
+            seen.add(str(key.value))
+        return node
+
+
+# PyYAML follows YAML 1.1, in which 1e-3 is a string.
+_Loader.add_implicit_resolver(
+    "tag:yaml.org,2002:float",
+    re.compile(r"[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+$"),
+    list("-+.0123456789"),
+)
