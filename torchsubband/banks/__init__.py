@@ -1,6 +1,7 @@
 """The bank families, one a file, and the ways to combine banks."""
 
 from .base import Bank
+from .bernstein import BernsteinBank
 from .fir import FIRBank
 from .lifting import LiftingBank
 from .linear_phase import LinearPhaseBank
@@ -11,6 +12,7 @@ from .tree import TreeBank
 
 __all__ = [
     "Bank",
+    "BernsteinBank",
     "FIRBank",
     "LiftingBank",
     "LinearPhaseBank",
