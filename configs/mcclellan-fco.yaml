@@ -1,0 +1,12 @@
+model:
+  class_path: DesignTask
+  init_args:
+    bank: {call: design.mcclellan, source: bior4.4, lattice: fco}
+card:
+  description: The 9/7 pair under the McClellan transformation.
+  source: >-
+    S. Belayneh, The Identity of Zeros of Higher and Lower Dimensional Filter Banks and the
+    Construction of Multidimensional Nonseparable Wavelets, George Mason University dissertation,
+    2008
+  figures:
+    coding_gain: {call: metrics.coding_gain, model: isotropic, levels: 3}
