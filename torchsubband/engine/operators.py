@@ -70,20 +70,6 @@ def synthesis(bands: Bands, taps: Taps, plans: Plans, kernels: bool) -> Tensor:
     return x
 
 
-def tap_gradient(x: Tensor, bands: Bands, taps: Taps, plans: Plans) -> Taps:
-    """Return the derivative of ⟨analysis(x), bands⟩ by each factor's taps."""
-    if has_memory(x, *bands, *taps):
-        from .kernels import autograd
-
-        return autograd.tap_gradient(x, bands, taps, plans)
-    # Autograd takes a batched tensor only as the vector of its vector-Jacobian product.
-    if has_memory(x):
-        _, pull = torch.func.vjp(lambda *t: analysis(x, t, plans, False)[0], *taps)[:2]
-        return tuple(pull(join(bands)))
-    _, pull = torch.func.vjp(lambda *t: synthesis(bands, t, plans, False), *taps)[:2]
-    return tuple(pull(x))
-
-
 @static
 def _embedded(plans: Plans) -> Plans:
     """Return each plan on the whole array, as it is once the earlier plans have run."""

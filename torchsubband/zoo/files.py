@@ -1,5 +1,6 @@
 """Bank files: safetensors, with a JSON description and a checksum in the metadata."""
 
+import contextvars
 import hashlib
 import json
 import os
@@ -19,6 +20,8 @@ MAX_HEADER = 2**22
 MAX_FILE = 2**30
 
 _KEY = "torchsubband"
+
+_building = contextvars.ContextVar("torchsubband_building", default=False)
 
 
 def save(
@@ -69,24 +72,31 @@ def read(path: Path) -> nn.Module:
 
 
 def read_card(path: Path) -> dict[str, Any]:
-    card: dict[str, Any] = _parse(_content(path), str(path))[0].get("card", {})
+    card: dict[str, Any] = _parse(_content(path), str(path))[0]["card"]
     return card
 
 
 def from_bytes(data: bytes, source: str) -> nn.Module:
     """Build the module in a bank file's content; `source` names it in errors."""
     description, tensors = _parse(data, source)
+    token = _building.set(True)
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+            # What a constructor would warn of, such as filters that do not invert, is a fault here.
+            warnings.simplefilter("error", UserWarning)
             module = recipes.Reader(tensors).module(description).double()
         _fill(module, {name: tensor for name, tensor in tensors.items() if name[:1] != "@"})
-    except (ValueError, TypeError, LookupError, AttributeError, RuntimeError) as error:
+    except Exception as error:
         raise ValueError(f"cannot load {source}: {error}") from error
+    finally:
+        _building.reset(token)
     return module
 
 
 def _content(path: Path) -> bytes:
+    # Constructors take a path wherever they take a bank, and a file could give them one.
+    if _building.get():
+        raise ValueError(f"a bank file cannot refer to another file, such as {path.name}")
     if path.stat().st_size > MAX_FILE:
         raise ValueError(f"{path} is not a bank file: it is larger than {MAX_FILE} bytes")
     return path.read_bytes()
@@ -115,6 +125,8 @@ def _parse(data: bytes, source: str) -> tuple[dict[str, Any], dict[str, Tensor]]
         )
     if checksum != _checksum(text, tensors):
         raise ValueError(f"{source} is damaged: its checksum does not match")
+    if version != FORMAT_VERSION or not isinstance(description.get("card"), dict):
+        raise ValueError(f"{source} is damaged: its version or its card is not valid")
     _check_finite(tensors, f"cannot load {source}")
     return description, tensors
 
@@ -137,13 +149,18 @@ def _state(module: nn.Module) -> dict[str, Tensor]:
 
 
 def _fill(module: nn.Module, tensors: dict[str, Tensor]) -> None:
-    expected = {name: tuple(tensor.shape) for name, tensor in _state(module).items()}
-    found = {name: tuple(tensor.shape) for name, tensor in tensors.items()}
+    expected, found = (
+        {name: (t.shape, t.is_floating_point() or t.dtype) for name, t in state.items()}
+        for state in (_state(module), tensors)
+    )
     if found != expected:
         wrong = sorted({name for name, _ in found.items() ^ expected.items()})
         raise ValueError(
             f"its arguments build a {type(module).__name__} that differs in {wrong[:5]}"
         )
+    for name, tensor in tensors.items():
+        if name.rpartition(".")[2] == "signs" and (tensor.abs() != 1).any():
+            raise ValueError(f"{name} must hold only 1 and -1")
     module.load_state_dict(tensors, strict=False)
 
 

@@ -65,6 +65,8 @@ class Reader:
     def __init__(self, tensors: dict[str, Tensor]) -> None:
         self._tensors = tensors
         self._built: list[nn.Module] = []
+        self._unclaimed = sum(tensor.numel() for tensor in tensors.values())
+        self._claimed: set[Tensor] = set()
 
     def module(self, recipe: dict[str, Any]) -> nn.Module:
         family = registry.find_family(recipe["family"])
@@ -78,6 +80,12 @@ class Reader:
                 positional = [named.pop(earlier.name) for earlier in parameters[:i]]
                 positional += named.pop(parameter.name)
         self._built.append(family(*positional, **named))
+        # A small file must not be able to ask for many large modules.
+        new = set(self._built[-1].state_dict(keep_vars=True).values())
+        self._unclaimed -= sum(tensor.numel() for tensor in new - self._claimed)
+        self._claimed |= new
+        if self._unclaimed < 0:
+            raise ValueError("its arguments call for more values than it holds")
         return self._built[-1]
 
     def _value(self, value: Any) -> Any:

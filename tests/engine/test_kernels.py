@@ -1,0 +1,172 @@
+"""The kernels against the plain path. `test_kernel_hosts` runs this file with bounds checks."""
+
+import pytest
+import torch
+from oracles import LATTICES, assert_close, fitting_size, randomize
+from torch.autograd import gradcheck, gradgradcheck
+from torch.func import functional_call
+
+import torchsubband as tsb
+from torchsubband.engine.borders import MODES
+from torchsubband.engine.kernels import launch, program, tiles
+
+
+def orthogonal(lattice, stages=3):
+    return randomize(tsb.OrthogonalBank(lattice, stages, regular=False)).double()
+
+
+def results(pyramid, x, backend):
+    """Return the analysis, inverse and adjoint, and their gradients along random directions."""
+    torch.manual_seed(1)
+    with tsb.backend(backend):
+        c = pyramid(x)
+        other = c.map(lambda band: torch.randn(band.shape, dtype=band.dtype))
+        outputs = [c.low, *c.details, pyramid.inverse(other), pyramid.adjoint(other)]
+    loss = sum((out * torch.randn(out.shape, dtype=out.dtype)).sum() for out in outputs)
+    parameters = [p for p in pyramid.parameters() if p.numel() and p.requires_grad]
+    return [*outputs, *torch.autograd.grad(loss, [x, *parameters])]
+
+
+def assert_paths_agree(bank, size, mode="periodization", dtype=torch.float64):
+    pyramid = tsb.Pyramid(bank, 2, mode=mode)
+    x = torch.randn(2, *size, dtype=dtype, requires_grad=True)
+    for fast, plain in zip(results(pyramid, x, "numba"), results(pyramid, x, "torch"), strict=True):
+        scale = 1 + plain.detach().abs().max()
+        assert_close(fast / scale, plain / scale, 1e-12 if dtype == torch.float64 else 2e-5)
+
+
+@pytest.fixture
+def small_tiles(monkeypatch):
+    """Make a small input span many tiles, and share them between three parts."""
+    monkeypatch.setattr(tiles, "tile_shape", lambda axes, *_: [2] * (len(axes) - 1) + [5])
+    monkeypatch.setattr(launch, "_parts", lambda x: 3)
+    monkeypatch.setattr(program, "transform", program.transform.__wrapped__)
+    monkeypatch.setattr(program, "tap_gradient", program.tap_gradient.__wrapped__)
+
+
+@pytest.mark.parametrize("dtype", [torch.float32, torch.float64])
+@pytest.mark.parametrize("lattice", LATTICES, ids=str)
+def test_every_lattice(lattice, dtype):
+    bank = orthogonal(lattice)
+    size = {1: (5001,), 2: (37, 70), 3: (5, 9, 35)}[bank.lattice.ndim]
+    assert_paths_agree(bank, size, dtype=dtype)
+
+
+@pytest.mark.usefixtures("small_tiles")
+@pytest.mark.parametrize("mode", [mode for mode in MODES if mode != "mirror"])
+def test_every_mode_across_tiles(mode):
+    assert_paths_agree(tsb.SeparableBank(orthogonal(2), orthogonal(3, 1)), (53, 100), mode)
+    assert_paths_agree(orthogonal("quincunx", 2), (41, 58), mode)
+
+
+@pytest.mark.usefixtures("small_tiles")
+@pytest.mark.parametrize("size", [(1, 1), (2, 3), (61, 80), (64, 77)], ids=str)
+@pytest.mark.parametrize("name", ["haar", "bior4.4", "bior3.3"])
+def test_mirror_across_tiles(name, size):
+    assert_paths_agree(tsb.load(name, 2), size, "mirror")
+
+
+@pytest.mark.parametrize(
+    "factors",
+    [(2, None, 3), (None, 2, 2), (2, 2, None), (2, "quincunx"), ("hexagonal", 2)],
+    ids=str,
+)
+def test_mixed_factors(factors):
+    bank = tsb.SeparableBank(*[lattice and orthogonal(lattice, 2) for lattice in factors])
+    assert_paths_agree(bank, (9, 14, 40))
+
+
+def test_four_axes():
+    assert_paths_agree(tsb.SeparableBank(*[orthogonal(2, 1)] * 4), (5, 6, 4, 19))
+
+
+@pytest.mark.parametrize("backend", ["torch", "numba"])
+@pytest.mark.parametrize("lattice", [*LATTICES, "separable"], ids=str)
+def test_first_and_second_derivatives(lattice, backend):
+    separable = lattice == "separable"
+    bank = (
+        tsb.SeparableBank(orthogonal(2, 1), orthogonal(3, 1))
+        if separable
+        else orthogonal(lattice, 2)
+    )
+
+    class Both(torch.nn.Module):
+        def __init__(self):
+            super().__init__()
+            self.bank = bank
+
+        def forward(self, x):
+            return self.bank.inverse(self.bank(x).tanh())
+
+    def function(x, *values):
+        with tsb.backend(backend):
+            return functional_call(module, dict(zip(names, values, strict=True)), x)
+
+    module = Both()
+    names, values = zip(*module.named_parameters(), strict=True)
+    x = torch.randn(fitting_size(bank.lattice.rows, 3), dtype=torch.float64, requires_grad=True)
+    assert gradcheck(function, (x, *values), fast_mode=True)
+    assert gradgradcheck(function, (x, *values), fast_mode=True)
+
+
+def test_batched_gradients_fall_back_to_the_plain_path():
+    pyramid = tsb.Pyramid(orthogonal(2, 1), 2, ndim=2)
+    x = torch.randn(4, 6, dtype=torch.float64, requires_grad=True)
+    directions = torch.randn(3, 4, 6, dtype=torch.float64)
+    found = []
+    for backend in ("numba", "torch"):
+        with tsb.backend(backend):
+            out = pyramid.inverse(pyramid(x).map(torch.sin))
+        inputs = [x, *pyramid.parameters()]
+        first = torch.autograd.grad(out, inputs, directions, True, is_grads_batched=True)
+        by_angles = torch.autograd.grad(out, inputs[1], directions[0], create_graph=True)
+        second = torch.autograd.grad(
+            by_angles, inputs, directions[:, :1, :1], is_grads_batched=True
+        )
+        found.append([*first, *second])
+    for fast, plain in zip(*found, strict=True):
+        assert_close(fast, plain)
+
+
+@pytest.mark.parametrize("backend", ["torch", "numba"])
+@pytest.mark.parametrize("bad", [float("nan"), float("inf")])
+@pytest.mark.parametrize("lattice", [2, 8, "quincunx", "fco"])
+def test_non_finite_values_spread_only_over_the_support(lattice, bad, backend):
+    bank = orthogonal(lattice)
+    spike = torch.zeros(2, *[32] * bank.lattice.ndim, dtype=torch.float64)
+    spike[0].view(-1)[21] = 1
+    for run, impulse in ((bank, spike), (bank.inverse, spike.view(bank(spike).shape))):
+        with tsb.backend(backend):
+            reached = run(impulse) != 0
+            out = run(torch.where(impulse == 1, bad, torch.rand_like(impulse)))
+        assert torch.equal(~out.isfinite(), reached)
+
+
+@pytest.mark.parametrize("backend", ["torch", "numba"])
+def test_nan_in_the_padding_of_mirrored_bands_is_ignored(backend):
+    pyramid, x = tsb.Pyramid("bior2.2", 1, mode="mirror", ndim=2), torch.randn(9, 41)
+    with tsb.backend(backend):
+        c = pyramid(x)
+        kept = c.unpack(torch.ones_like(c.pack()))
+        spoilt = c.map(lambda band, mask: band.where(mask == 1, torch.nan), kept)
+        assert spoilt.details[0].isnan().any()
+        assert_close(pyramid.inverse(spoilt), x, 1e-5)
+
+
+def test_large_cpu_tensors_take_the_kernels_and_small_ones_do_not(monkeypatch):
+    shapes, analysis = [], launch.analysis
+    monkeypatch.setattr(launch, "analysis", lambda *a: shapes.append(a[1].shape) or analysis(*a))
+    bank = tsb.load("db2", 2)
+    bank(torch.randn(8, 8))
+    bank(torch.randn(256, 256))
+    with tsb.backend("torch"):
+        bank(torch.randn(512, 512))
+    assert shapes == [(1, 256, 256)]
+
+
+def test_strided_and_expanded_tensors():
+    bank = orthogonal("quincunx")
+    for x in (torch.randn(40, 3, 36).permute(1, 2, 0)[..., ::2], torch.randn(1, 8).expand(6, 8)):
+        with tsb.backend("numba"):
+            y = bank(x)
+        assert_close(y, bank(x.contiguous()), 1e-5)
