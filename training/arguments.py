@@ -21,7 +21,8 @@ class Parser(LightningArgumentParser):
     def error(self, message: str, ex: Exception | None = None) -> NoReturn:
         lines = [line.strip() for line in message.splitlines()]
         text = " ".join(line.removeprefix("- ") for line in lines if not _NOISE.match(line))
-        raise ValueError(text.replace("Parser key", "in").replace("Problem with given", "in"))
+        text = text.replace('Parser key "config": ', "").replace("Problem with given", "in")
+        raise ValueError(text.replace("Parser key", "in"))
 
 
 def inline_configs(args: Sequence[str]) -> list[str]:

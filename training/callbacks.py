@@ -17,6 +17,7 @@ from torchsubband._files import atomic_path
 
 from .task import Task, outer_banks
 
+BEST_BANK = "bank.safetensors"
 CHECKPOINT = "last.ckpt"
 
 # Drawing takes longer than many an epoch.
@@ -48,7 +49,7 @@ class Recorder(Checkpoint):
         assert isinstance(task, Task)
         trainer.save_checkpoint(self.folder / CHECKPOINT, weights_only=False)
         if trainer.is_global_zero and task.best_step == trainer.global_step:
-            torchsubband.save(task.bank, self.folder / "bank.safetensors", card=self._card())
+            torchsubband.save(task.bank, self.folder / BEST_BANK, card=self._card())
 
 
 class Pictures(pl.Callback):

@@ -1,5 +1,6 @@
 """The card of a trained bank: what it is, how it was made, and what was measured."""
 
+import difflib
 import math
 from pathlib import PurePosixPath, PureWindowsPath
 from typing import Any
@@ -12,6 +13,7 @@ from .specs import Builder, check_call, resolve
 from .task import Task, outer_banks
 
 _MEASURED = ("family", "lattice", "data", "recipe")
+_WRITTEN = ("description", "licence", "figures")
 _PATH_KEYS = ("path", "root")
 
 
@@ -20,9 +22,10 @@ def check_notes(notes: dict[str, Any]) -> None:
     for key in notes:
         if key in _MEASURED:
             raise ValueError(f"card.{key} is filled in by the run, so remove it from the config")
-        if key in ("figure", "license"):
-            meant = "figures" if key == "figure" else "licence"
-            raise ValueError(f"card has no key {key!r}; did you mean {meant!r}?")
+        # Any other key is a free note, unless it is nearly one of these.
+        near = difflib.get_close_matches(str(key).lower(), _WRITTEN, n=1, cutoff=0.8)
+        if near and key not in _WRITTEN:
+            raise ValueError(f"card has no key {key!r}; did you mean {near[0]!r}?")
     figures = notes.get("figures", {})
     if not isinstance(figures, dict):
         raise ValueError(f"card.figures must map names to calls, got {figures!r}")
@@ -39,7 +42,7 @@ def check_notes(notes: dict[str, Any]) -> None:
 def write_card(
     task: Task, name: str, recipe: dict[str, Any], notes: dict[str, Any]
 ) -> dict[str, Any]:
-    """Return the card of the task's bank as it now is. `notes` is the config's `card:` section."""
+    """Return the bank's card, less the figures of `measure`. `notes` is the config's `card:`."""
     banks, wanted = outer_banks(task.bank), notes.get("figures", {})
     lattices = [[list(row) for row in bank.lattice.rows] for bank in banks]
     return {
@@ -50,7 +53,7 @@ def write_card(
         "licence": "MIT",
         **notes,
         "recipe": without_paths(recipe | {"figures": wanted}),
-        "figures": measure(task.bank, wanted) | _plain(task.figures()),
+        "figures": _plain(task.figures()),
     }
 
 

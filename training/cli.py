@@ -25,7 +25,7 @@ from torchsubband.zoo.files import to_bytes
 
 from . import cards, config_files
 from .arguments import Parser, inline_configs
-from .callbacks import CHECKPOINT, AtomicCheckpointIO, Pictures, Recorder, StepBar
+from .callbacks import BEST_BANK, CHECKPOINT, AtomicCheckpointIO, Pictures, Recorder, StepBar
 from .data import PatchData, Photographs
 from .task import DataTask, Task
 
@@ -114,7 +114,7 @@ class _Command(LightningCLI):
         if self.output.is_dir():
             raise ValueError(f"--output must name a file, and {self.output} is a folder")
         self.checkpoint = options.ckpt_path and _find_checkpoint(options.ckpt_path, self.runs)
-        settings = json.loads(self._parser("fit").dump(options, skip_none=False, format="json"))
+        settings = json.loads(self._parser("fit").dump(options, skip_unset=False, format="json"))
         self.settings = _given(settings) | {"trainer": _given(settings["trainer"])}
 
     def instantiate_classes(self) -> None:
@@ -128,10 +128,11 @@ class _Command(LightningCLI):
                 failures.append(error)
                 raise
 
-        for base in (Task, PatchData):
-            self.parser.add_instantiator(construct, base)
+        instantiators = [(construct, base, True) for base in (Task, PatchData)]
         try:
-            super().instantiate_classes()
+            self.config_init = self.parser.instantiate(self.config, instantiators=instantiators)
+            self.model, self.datamodule = self.config_init.fit.model, self.config_init.fit.data
+            self.trainer = self.instantiate_trainer()
         except (ValueError, TypeError, MisconfigurationException) as error:
             raise ValueError(str(failures[0] if failures else error)) from error
 
@@ -172,16 +173,23 @@ class _Command(LightningCLI):
             hint = f". The last good checkpoint is {kept}" if kept else ""
             raise FloatingPointError(f"{error}{hint}") from None
         if self.trainer.is_global_zero:
-            card = self._card()
-            torchsubband.save(model.bank, self.output, card=card)
-            if self.trainer.loggers:
-                torchsubband.save(
-                    model.bank, self.pictures.folder.with_name("bank.safetensors"), card=card
-                )
-            self.pictures.draw(self.trainer, model, "final")
-            for name, value in card["figures"].items():
-                print(f"{name}: {value:.6g}" if isinstance(value, float) else f"{name}: {value}")
-            print(f"Wrote {self.output}")
+            self._export(model)
+
+    def _export(self, task: Task) -> None:
+        if task.best_step == 0 < self.trainer.global_step and isinstance(task, DataTask):
+            warnings.warn("no step bettered the start in validation, so it is kept", stacklevel=1)
+        card = self._card()
+        copies = [self.pictures.folder.with_name(BEST_BANK)] if self.trainer.loggers else []
+        for copy in copies:
+            # First without its figures, so that one which cannot be measured loses nothing.
+            torchsubband.save(task.bank, copy, card=card)
+        card["figures"] = cards.measure(task.bank, card["recipe"]["figures"]) | card["figures"]
+        for path in (*copies, self.output):
+            torchsubband.save(task.bank, path, card=card)
+        self.pictures.draw(self.trainer, task, "final")
+        for name, value in card["figures"].items():
+            print(f"{name}: {value:.6g}" if isinstance(value, float) else f"{name}: {value}")
+        print(f"Wrote {self.output}")
 
     def _card(self) -> dict[str, Any]:
         settings, trainer = self.settings, self.settings["trainer"]

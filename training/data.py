@@ -236,16 +236,15 @@ class TorchvisionImages(PatchData):
 
     def __init__(self, dataset: Any, **options: Any) -> None:
         super().__init__(**options)
-        self.dataset = dataset
-
-    def items(self) -> Iterable[Item]:
-        dataset = Builder().build(self.dataset) if isinstance(self.dataset, dict) else self.dataset
-        if isinstance(dataset, (str, dict)) or not hasattr(dataset, "__len__"):
+        self.dataset = Builder().build(dataset) if isinstance(dataset, dict) else dataset
+        if isinstance(self.dataset, (str, dict)) or not hasattr(self.dataset, "__len__"):
             raise ValueError(
                 "dataset must be a data set with a length, or a mapping such as "
                 f"{{call: torchvision.datasets.STL10, root: data}}, got {dataset!r}"
             )
-        return sources.dataset_items(dataset)
+
+    def items(self) -> Iterable[Item]:
+        return sources.dataset_items(self.dataset)
 
 
 class Arrays(PatchData):

@@ -1,5 +1,6 @@
 """Building banks, losses and data sets from the `call:` mappings of a config."""
 
+import difflib
 import importlib
 import inspect
 from collections.abc import Callable
@@ -25,6 +26,8 @@ class Builder:
         if not isinstance(spec, dict):
             return spec
         if "call" not in spec:
+            if near := difflib.get_close_matches("call", map(str, spec), n=1, cutoff=0.75):
+                raise ValueError(f"unknown key {near[0]!r}; did you mean 'call'?")
             return {key: self.build(value) for key, value in spec.items()}
         options = dict(spec)
         name, label = options.pop("call"), options.pop("shared", None)

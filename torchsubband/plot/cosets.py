@@ -10,8 +10,10 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 from torch import nn
 
+from .. import _checks
 from ..lattice import Lattice, LatticeLike, integer, layout
 from ..lattice.lattice import NAMED
+from ..zoo import list_banks
 from . import canvas
 from .canvas import Source
 
@@ -31,6 +33,8 @@ def lattice(lattice: "LatticeLike | Source", *, ax: Axes | None = None) -> Figur
     'Lattice and its 2 cosets'
     """
     is_name = isinstance(lattice, str) and lattice not in NAMED
+    if is_name and not any(mark in str(lattice) for mark in "./\\"):
+        _checks.choice("lattice or bank", str(lattice).lower(), [*NAMED, *list_banks(wavelets=True)])
     if is_name or isinstance(lattice, (nn.Module, os.PathLike)):
         lattice = canvas.first_bank(lattice).lattice  # type: ignore[arg-type]
     found = Lattice(lattice)
