@@ -44,21 +44,18 @@ class SeparableBank(Bank):
             raise ValueError("either all factors must have integer=True, or none")
 
     def analysis_filters(self) -> Filters:
-        return self._product([bank.analysis_filters() for bank in self._factors()])
+        return self._product([bank.analysis_filters() for bank in self._parts()])
 
     def synthesis_filters(self) -> Filters:
-        return self._product([bank.synthesis_filters() for bank in self._factors()])
+        return self._product([bank.synthesis_filters() for bank in self._parts()])
 
     def arguments(self) -> dict[str, Any]:
         return {"banks": [None if isinstance(b, _Untouched) else b for b in self._factors()]}
 
-    def _product(self, factors: list[Filters]) -> Filters:
+    def _product(self, parts: list[Filters]) -> Filters:
         # An untouched axis has no tensor of its own to tell it the device.
-        like = factors[[isinstance(b, _Untouched) for b in self._factors()].index(False)].taps
-        factors = [
-            Filters(f.taps.to(like), f.origin, support=f.support, symmetry=f.symmetry)
-            for f in factors
-        ]
+        one = _impulse(parts[0].taps.dtype, parts[0].taps.device)
+        factors = [one if isinstance(b, _Untouched) else parts.pop(0) for b in self._factors()]
         return functools.reduce(Filters.outer, factors)
 
     def _factors(self) -> list[Bank]:
@@ -68,7 +65,15 @@ class SeparableBank(Bank):
         return [bank for bank in self._factors() if not isinstance(bank, _Untouched)]
 
     def _split(self, call: Call) -> Split:
-        return ProductSplit(build_splits(self._factors(), call), lambda: Bank._split(self, call))
+        return ProductSplit(build_splits(self._factors(), call), lambda: self._dense_split(call))
+
+    def _dense_split(self, call: Call) -> Split:
+        if self._maps_integers():
+            raise ValueError(
+                "a SeparableBank with integer=True cannot follow a level whose lattice mixes its "
+                "axes; put it first, or after levels that end on a rectangular lattice"
+            )
+        return Bank._split(self, call)
 
     def _maps_integers(self) -> bool:
         return self._parts()[0]._maps_integers()
@@ -89,13 +94,17 @@ class _Untouched(Bank):
 
     def analysis_filters(self) -> Filters:
         cpu = torch.device("cpu")
-        return Filters(constant(((1.0,),), widest(cpu), cpu), 0, symmetry=(((0, 1),),))
+        return _impulse(widest(cpu), cpu)
 
     def synthesis_filters(self) -> Filters:
         return self.analysis_filters()
 
     def _split(self, call: Call) -> Split:
         return identity_split(call)
+
+
+def _impulse(dtype: torch.dtype, device: torch.device) -> Filters:
+    return Filters(constant(((1.0,),), dtype, device), 0, symmetry=(((0, 1),),))
 
 
 def build_splits(banks: Sequence[Bank], call: Call) -> list[Split]:

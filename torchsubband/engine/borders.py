@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple, get_args
 import torch
 from torch import Tensor
 
-from .._static import constant, static
+from .._static import constant, is_eager, static
 
 Mode = Literal[
     "periodization",
@@ -112,8 +112,9 @@ def extend(x: Tensor, dim: int, by: Extension) -> Tensor:
     )
     if not by.positions:
         return padded
-    positions = constant(by.positions, torch.int64, x.device)
-    return padded.index_add_(dim, positions, _weighted(x, dim, by.sources, by.weights))
+    values = _weighted(x, dim, by.sources, by.weights)
+    add = Tensor.scatter_add_ if is_eager() else torch.scatter_add
+    return add(padded, dim, _spread(by.positions, dim, values), values)
 
 
 def fold(x: Tensor, dim: int, by: Extension) -> Tensor:
@@ -121,8 +122,14 @@ def fold(x: Tensor, dim: int, by: Extension) -> Tensor:
     inner = x.narrow(dim, by.before, by.size) if by.before or by.after else x
     if not by.positions:
         return inner
-    sources = constant(by.sources, torch.int64, x.device)
-    return inner.index_add(dim, sources, _weighted(x, dim, by.positions, by.weights))
+    values = _weighted(x, dim, by.positions, by.weights)
+    return inner.scatter_add(dim, _spread(by.sources, dim, values), values)
+
+
+def _spread(index: tuple[int, ...], dim: int, values: Tensor) -> Tensor:
+    """Shape an index for `scatter_add`, which unlike `index_add` keeps no values for backward."""
+    flat = constant(index, torch.int64, values.device)
+    return flat.view(-1, *[1] * (values.ndim - 1 - dim % values.ndim)).expand_as(values)
 
 
 def _weighted(x: Tensor, dim: int, index: tuple[int, ...], weights: tuple[float, ...]) -> Tensor:

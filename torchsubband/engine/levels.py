@@ -15,12 +15,17 @@ _LARGE = 2**12
 _MOST_PADDING = 2**31
 
 
-def chain(splits: Sequence[Split], size: Vector) -> list[Level]:
-    """Return the input of each split when the first gets `size` and each feeds the next."""
+def chain(splits: Sequence[Split], size: Vector, *, lowpass: bool = False) -> list[Level]:
+    """Return the input of each split when the first gets `size` and each feeds the next.
+
+    `lowpass` says that only the lowpass band goes on, so that its padding is known.
+    """
     matrices = tuple([split.matrix for split in splits])
     basis, levels = integer.identity(len(size)), []
+    extent: Vector = ()
     for j, split in enumerate(splits):
-        levels.append(_level(size, basis, matrices[j:], split.call.mode))
+        levels.append(_level(size, basis, extent, matrices[j:], split.call.mode))
+        extent = split.extent(levels[-1]) if lowpass and j + 1 < len(splits) else ()
         size, basis = split.grid(levels[-1]), layout.next_basis(basis, split.matrix)
     return levels
 
@@ -49,8 +54,10 @@ def check_bands(split: Split, level: Level, shape: Vector, bands: int, name: str
         )
 
 
-def _level(size: Vector, basis: Matrix, matrices: tuple[Matrix, ...], mode: str) -> Level:
-    level = Level(size, basis, _multiple(basis, matrices, mode))
+def _level(
+    size: Vector, basis: Matrix, extent: Vector, matrices: tuple[Matrix, ...], mode: str
+) -> Level:
+    level = Level(size, basis, _multiple(basis, matrices, mode), extent)
     if not is_upright(level, matrices[0]):
         padded = layout.round_up(size, level.multiple)
         before, after = math.prod(size), math.prod(padded)

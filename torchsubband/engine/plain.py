@@ -208,5 +208,6 @@ def _gather(source: Tensor, taps: Tensor, stencil: Stencil, merge: bool) -> Tens
         reads = reads.unflatten(1, (taps.shape[1], math.prod(stencil.grid)))
         return (taps @ reads).unflatten(2, stencil.grid)
     terms = (taps.T @ source.flatten(2)).flatten(1)
-    total = terms.new_zeros(terms.shape[0], math.prod(stencil.grid) + 1).index_add(1, index, terms)
+    total = terms.new_zeros(terms.shape[0], math.prod(stencil.grid) + 1)
+    total = total.scatter_add(1, index.expand_as(terms), terms)
     return total[:, :-1].unflatten(1, (1, *stencil.grid))

@@ -18,12 +18,14 @@ class Level(NamedTuple):
     """The input of one level.
 
     It is a stored array of `size` on the lattice of `basis`, the rescaled product of the earlier
-    levels' matrices. Periodization pads it to a multiple of `multiple`.
+    levels' matrices. Periodization pads it to a multiple of `multiple`. Stored samples outside
+    the box `extent`, in the coordinates of `basis`, are padding; it is empty if there is none.
     """
 
     size: Vector
     basis: Matrix
     multiple: Vector
+    extent: Vector = ()
 
 
 class Geometry(NamedTuple):

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from torch import Tensor
 
 from .._static import sizes, static
-from ..lattice import integer
+from ..lattice import integer, layout
 from ..lattice.integer import Vector
 from . import operators
 from .operators import Bands, Plans, Taps
@@ -42,6 +42,14 @@ class ProductSplit(Split):
         regions = tuple([self._factors[i].padding(part) for i, part in enumerate(levels)])
         counts = tuple([factor.bands for factor in self._factors])
         return _product_regions(regions, counts, self._ndims, self.grid(level))
+
+    def extent(self, level: Level) -> Vector:
+        levels = _factor_levels(level, self._ndims) or ()
+        own = [self._factors[i].extent(part) for i, part in enumerate(levels)]
+        if not any([len(extent) for extent in own]):
+            return ()
+        boxes = [own[i] or _whole_extent(self._factors[i], part) for i, part in enumerate(levels)]
+        return tuple([n for box in boxes for n in box])
 
     def analyze(self, x: Tensor, level: Level, *, cut: bool = False) -> Bands:
         levels = _factor_levels(level, self._ndims)
@@ -95,7 +103,7 @@ def _factor_levels(level: Level, ndims: Vector) -> tuple[Level, ...] | None:
     for ndim in ndims:
         axes = slice(start, start + ndim)
         basis = tuple(row[axes] for row in level.basis[axes])
-        levels.append(Level(level.size[axes], basis, level.multiple[axes]))
+        levels.append(Level(level.size[axes], basis, level.multiple[axes], level.extent[axes]))
         start += ndim
     whole = integer.block_diagonal(tuple(part.basis for part in levels))
     return tuple(levels) if whole == level.basis else None
@@ -113,6 +121,12 @@ def _product_regions(
         for band in range(math.prod(counts))
         if band // math.prod(counts[i + 1 :]) % counts[i] == own
     )
+
+
+def _whole_extent(factor: Split, level: Level) -> Vector:
+    """Return the extent of a factor whose lowpass band holds no padding."""
+    spacing = layout.spacing(layout.next_basis(level.basis, factor.matrix))
+    return tuple([n * step for n, step in zip(factor.grid(level), spacing, strict=True)])
 
 
 def _analyze_axes(factor: Split, x: Tensor, level: Level, start: int) -> Tensor:

@@ -54,6 +54,10 @@ class Split(abc.ABC):
         """Return the regions that hold no coefficient, where bands differ in size."""
         return ()
 
+    def extent(self, level: Level) -> Vector:
+        """Return the next level's `extent`, if the lowpass band holds padding."""
+        return ()
+
     @abc.abstractmethod
     def analyze(self, x: Tensor, level: Level, *, cut: bool = False) -> Bands:
         """Return the subbands, cut into lowpass and details if asked."""

@@ -4,7 +4,6 @@ import torch
 from torch import Tensor
 
 from .._static import sizes
-from ..banks.separable import build_splits
 from ..engine import levels
 from ..engine.frame import Frame
 from ..engine.split import make_call
@@ -38,9 +37,10 @@ class Pyramid(Transform):
         """Return the subbands of `(..., *size)`."""
         banks = self.level_banks()
         frame = Frame(x, self.dim, self.ndim, integers=banks[0]._maps_integers())
-        splits = build_splits(banks, make_call(frame, x, self.mode))
+        splits = self._splits(make_call(frame, x, self.mode))
         low, details, padding = frame.enter(x), [], []
-        for split, level in zip(splits, levels.chain(splits, frame.size), strict=True):
+        chain = levels.chain(splits, frame.size, lowpass=True)
+        for split, level in zip(splits, chain, strict=True):
             low, detail = split.analyze(low, level, cut=True)
             low = low.squeeze(1)
             details.append(frame.leave(detail, banded=True))
@@ -71,9 +71,9 @@ class Pyramid(Transform):
         frame = Frame(c.low.to(dtype), self.dim, self.ndim, integers=integers)
         c._check_source(frame.dims, self.mode, tuple([bank.lattice.rows for bank in banks]))
         details = [frame.enter(detail, banded=True) for detail in c.details]
-        splits = build_splits(banks, make_call(frame, c.details[0], self.mode, scale=2))
+        splits = self._splits(make_call(frame, c.details[0], self.mode, scale=2))
         size = c.shape or levels.largest_input(splits[0], sizes(details[0].shape[2:]))
-        chain, x = levels.chain(splits, size), frame.enter(c.low)
+        chain, x = levels.chain(splits, size, lowpass=True), frame.enter(c.low)
         levels.check_bands(splits[-1], chain[-1], (1, *frame.size), 1, "low")
         for j in range(self.levels - 1, -1, -1):
             split, level, bands = splits[j], chain[j], (x.unsqueeze(1), details[j])
