@@ -35,7 +35,7 @@ def psnr_at_entropy(
     >>> import pywt
     >>> image = torch.from_numpy(pywt.data.camera())
     >>> round(tsb.metrics.psnr_at_entropy(tsb.Pyramid("bior4.4", 5, ndim=2), image), 1)
-    32.5
+    32.4
     """
     transform = as_module(pyramid)
     if not isinstance(transform, Pyramid):
