@@ -11,7 +11,7 @@ from .objective import Array, Function, Objective
 
 # Past this many parameters a dense Hessian costs more than the iterations that it saves.
 _DENSE = 400
-_SHARPNESS = (8, 32, 128, 512, 2048, 8192)
+_SHARPNESS = (2, 8, 32, 128, 512, 2048, 8192)
 
 
 class Effort(NamedTuple):
@@ -23,22 +23,20 @@ class Effort(NamedTuple):
     violation: float
 
 
-ROUGH = Effort(tolerance=1e-5, steps=60, rounds=2, violation=1e-3)
-FINE = Effort(tolerance=1e-10, steps=500, rounds=8, violation=1e-7)
+ROUGH = Effort(tolerance=1e-5, steps=40, rounds=2, violation=1e-3)
+FINE = Effort(tolerance=1e-8, steps=300, rounds=8, violation=1e-6)
+SHARP = Effort(tolerance=1e-5, steps=100, rounds=4, violation=1e-5)
 
 
-def descend(objective: Objective, x: Array, effort: Effort) -> Array:
-    """Return a nearby minimum that has the zeros. A rough search takes energies for maxima."""
-    has_maximum = objective.loss._has_maximum()
+def descend(objective: Objective, x: Array, effort: Effort, sharpen: bool = False) -> Array:
+    """Return a nearby minimum that has the zeros.
+
+    A maximum in the loss counts as a 2-norm, and then, if `sharpen`, as ever higher p-norms.
+    """
     lagrangian = _Lagrangian(objective, x)
-    try:
-        objective.sharpness = 2 if has_maximum else None
+    for objective.sharpness in _SHARPNESS if sharpen else (2,):
         x = lagrangian.solve(x, effort)
-        if has_maximum and effort is FINE:
-            for objective.sharpness in _SHARPNESS:
-                x = lagrangian.solve(x, effort._replace(tolerance=1e-7, violation=1e-5))
-    finally:
-        objective.sharpness = None
+    objective.sharpness = None
     return project(objective, x)
 
 
@@ -75,9 +73,9 @@ class _Lagrangian:
         objective, before = self.objective, np.inf
         with torch.no_grad():
             squares = len(x) <= _DENSE and objective.loss._residuals(objective.probe(x)) is not None
-            if not squares:
-                size = abs(float(objective.loss._value(objective.probe(x))))
-                self._raise_penalty(max(100 * size / self.penalty, 1))
+        if not squares:
+            size = abs(float(objective.values(objective.loss._value, x)))
+            self._raise_penalty(max(1, 100 * size / self.penalty))
         for _ in range(effort.rounds):
             if squares:
                 x = _least_squares(objective, self._residuals, x, effort)
@@ -112,28 +110,44 @@ class _Lagrangian:
 
 
 def _least_squares(objective: Objective, function: Function, x: Array, effort: Effort) -> Array:
-    """Run a trust-region Gauss-Newton method."""
-    from scipy.optimize import least_squares
+    """Run Levenberg-Marquardt, bending each step back towards the residuals that it predicted.
 
-    if not 1e-15 < np.linalg.norm(objective.values(function, x)) < np.inf:
-        return x
-
-    def stop_at_zero(intermediate_result: Any) -> None:
-        if intermediate_result.cost < 1e-30:
-            raise StopIteration
-
-    # Steps are counted from zero, where SciPy's first trust region has radius 1.
-    result = least_squares(
-        lambda step: objective.values(function, x + step),
-        np.zeros_like(x),
-        lambda step: np.nan_to_num(objective.jacobian(function, x + step)),
-        ftol=effort.tolerance,
-        xtol=1e-14,
-        gtol=1e-15,
-        max_nfev=effort.steps,
-        callback=stop_at_zero,
-    )
-    return np.asarray(x + result.x)
+    A cascade's minima lie in narrow, curved valleys. Straight steps, as in SciPy's
+    `least_squares`, need several times as many Jacobians to follow them.
+    """
+    residuals, damping = objective.values(function, x), 1e-2
+    for _ in range(effort.steps):
+        cost = residuals @ residuals
+        if not 1e-30 < cost < np.inf:
+            break
+        jacobian = np.nan_to_num(objective.jacobian(function, x))
+        left, gains, right = np.linalg.svd(jacobian, full_matrices=False)
+        for _ in range(12):
+            inverse = right.T * (gains / (gains**2 + damping)) @ left.T
+            step = -inverse @ residuals
+            predicted = residuals + jacobian @ step
+            promise = cost - predicted @ predicted
+            trial, found = x + step, objective.values(function, x + step)
+            for _ in range(3):
+                bend = inverse @ (predicted - found)
+                if cost - found @ found > 0.75 * promise or not bend @ bend < step @ step:
+                    break
+                bent = objective.values(function, trial + bend)
+                if not bent @ bent < found @ found:
+                    break
+                trial, found = trial + bend, bent
+            gained = cost - found @ found
+            damping *= 0.2 if gained > 0.5 * promise else 1 if gained > 0.1 * promise else 5
+            if gained > 0 or promise < 1e-15 * cost:
+                break
+        if gained > 0:
+            x, residuals = trial, found
+        # A small gain may only mean that the damping is still high, while the model holds.
+        reachable = np.sum((residuals @ left[:, gains > 1e-10 * gains[0]]) ** 2)
+        hope = reachable if gained > max(0.5 * promise, 1e-14 * cost) else gained
+        if not max(hope, gained) > effort.tolerance * cost:
+            break
+    return x
 
 
 def minimize(

@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import itertools
 import math
+import os
 import time
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
@@ -19,10 +20,11 @@ from ..losses.base import as_loss, total
 from ..losses.probe import Probe
 from ..metrics.common import autocorrelation, distinct_banks, unit_taps
 from ..metrics.zeros import orders
-from .descent import FINE, ROUGH, Effort, descend, minimize
+from .descent import FINE, ROUGH, SHARP, Effort, descend, minimize
 from .objective import Array, Function, Objective
 
-_STARTS = 16
+# By default the search makes as many starts as this many evaluations allow, within these bounds.
+_BUDGET, _FEWEST, _MOST = 2000, 4, 32
 _MAX_STARTS = 100_000
 _EXACT = 1e-11
 
@@ -75,9 +77,10 @@ def fit(
         loss: A loss, or any differentiable function of the bank. By default `Stopband()`.
         zeros: The exact order of the lowpass filters' zeros at the alias frequencies, or a pair
             (analysis, synthesis).
-        starts: How many starts to try, by default 16. The first is the bank as it stands, so 1
-            only polishes it. The others also redraw its `signs` and `delays`.
-        progress: Called with the starts done, their number and the least loss so far.
+        starts: How many starts to try: by default 4 to 32, the more the sooner they converge. The
+            first is the bank as it stands, so 1 only polishes it. The others also redraw its
+            `signs` and `delays`.
+        progress: Called with the starts done, the number planned and the least loss so far.
 
     >>> bank = tsb.OrthogonalBank(2, stages=3)
     >>> report = tsb.design.fit(bank, tsb.losses.Stopband(edge=0.7), zeros=1, starts=4)
@@ -85,7 +88,7 @@ def fit(
     ('5.9797e-04', 1)
     """
     began = time.perf_counter()
-    count = _STARTS if starts is None else _checks.integer("starts", starts, 1, _MAX_STARTS)
+    starts = None if starts is None else _checks.integer("starts", starts, 1, _MAX_STARTS)
     generator = torch.Generator().manual_seed(_checks.integer("seed", seed, 0, 2**63 - 1))
     wanted = orders("zeros", 0 if zeros is None else zeros)
     _check(bank, wanted)
@@ -93,15 +96,8 @@ def fit(
     with torch.inference_mode(False), torch.enable_grad(), _transaction(bank):
         given = _judge(objective, objective.read())
         initial_loss = _initial_loss(objective, given.x)
-        guide, found = _guide(objective), list[_Candidate]()
-        for start in range(count):
-            x = _restart(objective, given, guide, generator) if start else given.x
-            found.append(_judge(objective, descend(objective, x, ROUGH) if count > 1 else x))
-            if progress is not None:
-                progress(start + 1, count, min(candidate.loss for candidate in found))
-        for start in sorted(range(count), key=lambda k: found[k][:2])[: 2 + count // 8]:
-            better = _judge(objective, descend(objective, _enter(objective, found[start]), FINE))
-            found[start] = min(better, found[start], key=lambda candidate: candidate[:2])
+        found = _search(objective, given, starts, generator, progress)
+        _finish(objective, found)
         best = _choose(objective, [*found, given])
         _enter(objective, best)
     losses, seconds = tuple(candidate.loss for candidate in found), time.perf_counter() - began
@@ -111,6 +107,8 @@ def fit(
 
 
 def _check(module: nn.Module, zeros: tuple[int, int]) -> None:
+    if isinstance(module, (str, os.PathLike)):
+        raise TypeError(f"fit works in place, so pass it load({str(module)!r}, trainable=True)")
     banks = distinct_banks(module)
     if not any(p.requires_grad and p.numel() for p in module.parameters()):
         raise ValueError(
@@ -168,6 +166,41 @@ def _judge(objective: Objective, x: Array) -> _Candidate:
     return _Candidate(loss if math.isfinite(loss) else math.inf, error, x, buffers)
 
 
+def _search(
+    objective: Objective,
+    given: _Candidate,
+    starts: int | None,
+    generator: torch.Generator,
+    progress: Callable[[int, int, float], None] | None,
+) -> list[_Candidate]:
+    """Return where a short descent takes each start."""
+    guide, found, planned = _guide(objective), list[_Candidate](), starts or _FEWEST
+    while len(found) < planned:
+        x = _restart(objective, given, guide, generator) if found else given.x
+        found.append(_judge(objective, descend(objective, x, ROUGH)))
+        affordable = _BUDGET * len(found) // objective.evaluations
+        planned = starts or max(min(affordable, _MOST), _FEWEST, len(found))
+        if progress is not None:
+            progress(len(found), planned, min(candidate.loss for candidate in found))
+    return found
+
+
+def _finish(objective: Objective, found: list[_Candidate]) -> None:
+    """Take the first candidate and the best few to convergence, in place."""
+
+    def best(count: int) -> list[int]:
+        return sorted(range(len(found)), key=lambda k: found[k][:2])[:count]
+
+    def improve(chosen: list[int], effort: Effort, sharpen: bool) -> None:
+        for k in chosen:
+            x = descend(objective, _enter(objective, found[k]), effort, sharpen)
+            found[k] = min(_judge(objective, x), found[k], key=lambda candidate: candidate[:2])
+
+    improve(sorted({0, *best(2 + len(found) // 16)}), FINE, sharpen=False)
+    if objective.loss._has_maximum():
+        improve(best(1 + len(found) // 16), SHARP, sharpen=True)
+
+
 def _restart(
     objective: Objective, given: _Candidate, guide: Function, generator: torch.Generator
 ) -> Array:
@@ -192,9 +225,11 @@ def _guide(objective: Objective) -> Function:
         roles = spectra(Probe(objective.module))
 
     def guide(probe: Probe) -> Tensor:
-        likeness = [(a * b).sum(1).mean() for a, b in zip(spectra(probe), roles, strict=True)]
         gains = [unit_taps(v.filters[0]).sum() / v.filters.bands**0.5 for v in probe.views()]
-        return total([(gain - 1).square() for gain in gains]) - total(likeness)
+        terms = [gain.clamp(max=1).square() - 2 * gain.clamp(max=1) for gain in gains]
+        # With two bands the lowpass settles both roles, and a further pull would only cost variety.
+        pairs = zip(spectra(probe), roles, strict=True)
+        return total(terms + [-(a * b).sum(1).mean() for a, b in pairs if len(a) > 2])
 
     return guide
 

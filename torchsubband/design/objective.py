@@ -56,29 +56,19 @@ class Objective:
         basis = torch.eye(len(output), dtype=output.dtype, device=output.device)
         if self._batched:
             try:
-                return _to_array(self._pull_back(output, basis))
+                return _to_array(torch.vmap(lambda row: self._pull_back(output, row))(basis))
             except RuntimeError:
                 # A user's family may hold an operation whose backward cannot be batched.
                 self._batched = False
         return _to_array(torch.stack([self._pull_back(output, row) for row in basis]))
 
-    def _pull_back(self, output: Tensor, vectors: Tensor) -> Tensor:
-        batch = vectors.shape[: vectors.ndim - output.ndim]
-        gradients: tuple[Tensor | None, ...] = (None,) * len(self.parameters)
-        if output.requires_grad:
-            gradients = torch.autograd.grad(
-                output,
-                self.parameters,
-                vectors,
-                retain_graph=True,
-                allow_unused=True,
-                is_grads_batched=bool(batch),
-            )
-        pieces = [
-            p.new_zeros(*batch, p.numel()) if g is None else g.reshape(*batch, p.numel())
-            for p, g in zip(self.parameters, gradients, strict=True)
-        ]
-        return torch.cat(pieces, -1)
+    def _pull_back(self, output: Tensor, vector: Tensor) -> Tensor:
+        if not output.requires_grad:
+            return output.new_zeros(sum(p.numel() for p in self.parameters))
+        gradients = torch.autograd.grad(
+            output, self.parameters, vector, retain_graph=True, materialize_grads=True
+        )
+        return torch.cat([gradient.flatten() for gradient in gradients])
 
 
 def _to_array(tensor: Tensor) -> Array:

@@ -1,5 +1,6 @@
 """Figures of merit, as plain numbers. Their differentiable twins are in `losses`."""
 
+from .entropy import psnr_at_entropy
 from .gain import coding_gain
 from .iteration import scaling_function, wavelets
 from .reconstruction import frame_bounds, reconstruction_error
@@ -10,6 +11,7 @@ from .zeros import zero_order
 __all__ = [
     "coding_gain",
     "frame_bounds",
+    "psnr_at_entropy",
     "reconstruction_error",
     "scaling_function",
     "sobolev_exponent",

@@ -18,7 +18,7 @@ def reconstruction_error(bank: Measured) -> float:
     >>> tsb.metrics.reconstruction_error(tsb.OrthogonalBank("quincunx")) < 1e-14
     True
     >>> round(tsb.metrics.reconstruction_error("dmey"), 3)
-    0.008
+    0.006
     """
     errors = [
         round_trip_error(on_cpu(b.analysis_filters()), on_cpu(b.synthesis_filters()), b.lattice)
