@@ -44,6 +44,8 @@ FAMILIES = {
     "tree-bcc": _bcc_tree,
     "tree-linear-phase": lambda: tsb.TreeBank(tsb.LinearPhaseBank(2), tsb.LinearPhaseBank(2, 1)),
     "separable": _separable,
+    "orthogonal-rotated": lambda: tsb.RotatedBank(tsb.OrthogonalBank(2, stages=1), ndim=2),
+    "rotated-lifting": lambda: tsb.RotatedBank(tsb.LiftingBank(2, steps=2, size=2), ndim=2),
     "fir": lambda: tsb.load("bior2.2"),
 }
 
@@ -54,6 +56,8 @@ INTEGER_FAMILIES = {
 }
 
 ORTHOGONAL = [name for name in FAMILIES if name.startswith(("orthogonal", "genlot", "tree-hex"))]
+# One bank for each way of building taps or running a level, for the tests that are slow.
+REPRESENTATIVE = ["orthogonal", "genlot", "glbt", "lifting", "tree-hexagonal", "integer-quincunx"]
 LEARNABLE = [name for name in FAMILIES if name != "fir"]
 # Those that take mode="mirror".
 MIRRORED = [

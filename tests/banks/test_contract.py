@@ -6,7 +6,15 @@ import pickle
 import numpy as np
 import pytest
 import torch
-from families import FAMILIES, INTEGER_FAMILIES, LEARNABLE, MIRRORED, ORTHOGONAL, build
+from families import (
+    FAMILIES,
+    INTEGER_FAMILIES,
+    LEARNABLE,
+    MIRRORED,
+    ORTHOGONAL,
+    REPRESENTATIVE,
+    build,
+)
 from oracles import assert_close, direct_pyramid, fitting_size
 
 import torchsubband as tsb
@@ -164,7 +172,7 @@ def test_every_kind_of_copy_is_the_same_bank(name, tmp_path):
         assert torch.equal(other(x), bank(x))
 
 
-@with_integers
+@pytest.mark.parametrize("name", REPRESENTATIVE)
 def test_compiles_to_one_graph(name):
     bank = build(name)
     mode = "mirror" if name in MIRRORED or name in INTEGER_FAMILIES else "periodization"

@@ -88,7 +88,7 @@ def filter_cost(ladder: Ladder) -> float:
 def _moves(ladder: Ladder, dual: bool, k: int) -> Points:
     """Return how far each tap of step k moves a tap of the other band's filter."""
     target, _, offsets = ladder.rungs[k]
-    moves = np.array(offsets) - (2 * target - 1) * np.array(high_site(ladder.matrix))
+    moves: Points = np.array(offsets) - (2 * target - 1) * np.array(high_site(ladder.matrix))
     return -moves if dual else moves
 
 
@@ -107,7 +107,7 @@ def _supports(ladder: Ladder, dual: bool) -> list[list[Points]]:
 
 def _flat(ladder: Ladder, dual: bool, points: Points) -> NDArray[np.intp]:
     shape, origin, _ = structure(ladder, dual)
-    return np.ravel_multi_index(tuple(np.moveaxis(points - origin, -1, 0)), shape)
+    return np.asarray(np.ravel_multi_index(tuple(np.moveaxis(points - origin, -1, 0)), shape))
 
 
 def _impulses(ladder: Ladder, dual: bool) -> NDArray[np.float64]:

@@ -116,7 +116,8 @@ def build_taps(form: Form, blocks: Tensor, signs: Tensor) -> Tensor:
             late = late.roll(box.shifts[k], -1)
         taps = 0.5 * torch.cat([early + late, early - late], -3).flatten(-3, -2)
     taps = blocks.narrow(-3, 0, form.classes) @ taps.unflatten(-2, (form.classes, form.size))
-    return taps.flatten(-3, -2).index_select(-2, constant(_by_band(form), torch.int64, device))
+    by_band = constant(_by_band(form), torch.int64, device)
+    return torch.index_select(taps.flatten(-3, -2), -2, by_band)
 
 
 def to_filters(form: Form, taps: Tensor) -> Filters:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from .._static import constant, is_eager, sizes, table
+from .._static import constant, is_eager, table
 from ..lattice.integer import Matrix, Vector
 from . import lifting_plan as plans
 from . import operators
@@ -169,15 +169,17 @@ def _reflect(x: Tensor, cosets: Cosets, band: int, margins: Margins) -> Tensor:
     outside, sources = table(plans.reflections, (cosets, band, margins), torch.int64, x.device)
     flat = padded.flatten(1)
     images = flat.index_select(1, sources)
-    add = Tensor.index_add_ if is_eager() else torch.index_add
-    return add(flat, 1, outside, images).unflatten(1, sizes(padded.shape[1:]))
+    # Unlike `index_add`, `scatter_add` keeps no values for the backward pass.
+    add = Tensor.scatter_add_ if is_eager() else torch.scatter_add
+    return add(flat, 1, outside.expand_as(images), images).view_as(padded)
 
 
 def _fold(x: Tensor, cosets: Cosets, band: int, margins: Margins) -> Tensor:
     """Apply the transpose of `_reflect`."""
     outside, sources = table(plans.reflections, (cosets, band, margins), torch.int64, x.device)
     flat = x.flatten(1)
-    x = flat.index_add(1, sources, flat.index_select(1, outside)).unflatten(1, sizes(x.shape[1:]))
+    images = flat.index_select(1, outside)
+    x = flat.scatter_add(1, sources.expand_as(images), images).view_as(x)
     for axis, (before, _) in enumerate(margins):
         x = x.narrow(axis + 1, before, cosets.grid[axis])
     return _mask(x, cosets, band, False)

@@ -52,7 +52,7 @@ def find_cosets(matrix: Matrix, level: Level, mirror: bool) -> Cosets:
     full = tuple(np.multiply(size, layout.spacing(level.basis)).tolist())
     phases = tuple(np.floor_divide(integer.period(coarse), layout.spacing(coarse)).tolist())
     shift = integer.apply(level.basis, high_site(matrix))
-    extent = (getattr(level, "extent", ()) or full) if mirror else ()
+    extent = (level.extent or full) if mirror else ()
     return Cosets(level.basis, coarse, shift, layout.grid(coarse, full), phases, extent)
 
 
