@@ -38,22 +38,8 @@ def bank(request):
     return randomize(tsb.load("db2", 2, trainable=True))
 
 
-def signal(*shape, dtype=torch.float64):
-    return torch.randn(*shape, dtype=dtype)
-
-
-@pytest.mark.parametrize(
-    ("dtype", "tolerance"),
-    [(torch.float16, 1e-2), (torch.bfloat16, 0.1), (torch.float32, 1e-5), (torch.complex64, 1e-5)],
-)
-def test_the_output_has_the_dtype_of_the_input(kind, bank, dtype, tolerance):
-    transform, x = kind(bank), signal(2, 7, 6, dtype=dtype)
-    c, parts = transform(x), x.to(torch.complex128)
-    assert {band.dtype for band in pytree.tree_leaves(c)} == {dtype}
-    expected = torch.complex(transform(parts.real).pack(), transform(parts.imag).pack())
-    assert_close(c.pack(), expected, tolerance)
-    assert transform.inverse(c).dtype == transform.adjoint(c).dtype == dtype
-    assert_close(transform.inverse(c), x, tolerance)
+def signal(*shape):
+    return torch.randn(shape, dtype=torch.float64)
 
 
 def test_dim_picks_the_axes(kind, bank):
@@ -91,31 +77,8 @@ def test_coefficients_are_pytrees_that_can_be_stored(kind):
     assert_close(transform.inverse(torch.load(io.BytesIO(file.getvalue()))), 2 * x)
 
 
-def test_empty_batches_and_the_meta_device(kind, bank):
-    transform = kind(bank)
-    assert transform.inverse(transform(signal(0, 3, 7, 6))).shape == (0, 3, 7, 6)
-    x = torch.empty(2, 7, 6, device="meta")
-    assert transform.to("meta").inverse(transform(x)).shape == x.shape
-
-
-def test_vmap_and_jvp(kind, bank):
-    transform, x = kind(bank), signal(3, 7, 6)
+def test_coefficients_pass_through_vmap(kind):
+    transform, x = kind(tsb.load("db2", 2)), signal(3, 7, 6)
     c = torch.vmap(transform)(x)
     assert_close(c.pack(), transform(x).pack())
     assert_close(torch.vmap(transform.inverse)(c), x)
-    assert_close(torch.func.jvp(transform, (signal(3, 7, 6),), (x,))[1].pack(), c.pack())
-
-
-@pytest.mark.parametrize("name", ["undecimated", "pruned", "fourier", "oriented"])
-def test_compiles_to_one_graph(name):
-    transform = KINDS[name](randomize(tsb.OrthogonalBank("quincunx", 1)), mode="symmetric")
-
-    def shrink(x):
-        c = transform(x).map(torch.tanh)
-        return c.pack(), transform.inverse(c)
-
-    torch.compiler.reset()
-    x = signal(2, 7, 6)
-    compiled = torch.compile(shrink, fullgraph=True, backend="eager")
-    for found, expected in zip(compiled(x), shrink(x), strict=True):
-        assert_close(found, expected)

@@ -29,6 +29,17 @@ def test_equals_the_pyramid_in_every_mode(mode, size):
     assert_same_as_pyramid(tsb.SeparableBank("bior2.2", None, "bior3.1"), mode, size)
 
 
+@pytest.mark.parametrize("kind", [tsb.FourierPyramid, tsb.Undecimated, tsb.OrientedBank])
+def test_rounding_is_refused_and_not_ignored(kind):
+    with pytest.raises(ValueError, match="integer=False"):
+        kind(tsb.LiftingBank("quincunx", integer=True))
+
+
+def test_a_mirror_between_lifting_steps_is_refused():
+    with pytest.raises(ValueError, match="use Pyramid"):
+        tsb.FourierPyramid(tsb.LiftingBank("quincunx"), mode="mirror")(torch.zeros(8, 8))
+
+
 def test_no_filtering_happens_in_the_signal_domain(monkeypatch):
     monkeypatch.delattr(operators, "analysis")
     monkeypatch.delattr(operators, "synthesis")

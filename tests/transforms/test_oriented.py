@@ -109,6 +109,11 @@ def test_expanding_modes_pad_by_the_reach_of_the_filters(mode):
     assert_close(bank.inverse(bank(x)), x, 1e-11)
 
 
+def test_heavy_padding_gives_a_warning():
+    with pytest.warns(UserWarning, match=r"\(65, 65\) to \(128, 128\)"):
+        tsb.OrientedBank("haar", 6)(torch.zeros(65, 65))
+
+
 def haar(**options):
     return tsb.OrientedBank("haar", **{"levels": 2} | options)
 

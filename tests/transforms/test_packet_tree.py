@@ -112,7 +112,7 @@ def test_assigning_a_band_changes_that_band_alone():
     assert len(expected.get_level(2)) == len(c) == 4
     c["da"], expected["da"] = 0, np.zeros((3, 3))
     assert_close(tree.inverse(c), expected.reconstruct())
-    assert (1, 0) in c
+    assert [key in c for key in [(1, 0), "da", "d"]] == [True, True, False]
 
 
 def haar(**options):

@@ -45,19 +45,22 @@ def expand(spectrum: Tensor, factors: Vector) -> Tensor:
 def fourier_split(bank: Bank, call: Call) -> Split:
     """Return a split that gives the coefficients of the bank's own, factor by factor."""
 
-    def dense() -> Split:
-        split = Bank._split(bank, call)
-        assert isinstance(split, FilterSplit)
+    def wrap(split: Split) -> Split:
+        if not isinstance(split, FilterSplit):
+            raise ValueError(
+                f'with mode="mirror" this {type(bank).__name__} does more at the borders than '
+                'filter a reflected signal; use Pyramid, or mode="symmetric"'
+            )
         return FourierSplit(split)
 
     if not isinstance(bank, SeparableBank):
-        return dense()
+        return wrap(bank._split(call) if call.mode == "mirror" else Bank._split(bank, call))
     parts = bank._parts()
     factors = [
         fourier_split(factor, call) if any([factor is p for p in parts]) else factor._split(call)
         for factor in bank._factors()
     ]
-    return ProductSplit(factors, dense)
+    return ProductSplit(factors, lambda: wrap(Bank._split(bank, call)))
 
 
 class FourierSplit(Split):

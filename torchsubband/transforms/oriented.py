@@ -17,6 +17,7 @@ from ..banks.names import BankLike, load_bank
 from ..engine import Mode, borders
 from ..engine.borders import Extension
 from ..engine.frame import Dim, Frame
+from ..engine.levels import _LARGE, _report_padding
 from ..engine.split import Call
 from ..filters import Filters
 from ..lattice import integer, layout
@@ -31,13 +32,13 @@ from .parallel import channel_matrices, channel_responses
 
 
 class _Channel(NamedTuple):
-    """A product of one channel of each factor, to be split by the signs of frequency along `axes`.
+    """A product of one channel of each factor, to be cut by the signs of frequency along `axes`.
 
-    Its lattice has `density` samples to each one that it keeps. The decimation is by `steps`
-    along the axes, and then to the lattice of `rest`.
+    It is decimated by `steps` along the axes, and then to the lattice of `rest`. That leaves
+    `density` times as many samples as critical sampling would.
     """
 
-    index: Vector
+    key: Vector
     axes: Vector
     density: float
     steps: Vector
@@ -103,7 +104,7 @@ class OrientedBank(Transform):
         spectrum, stacks = dft.dft(x, self.ndim).unsqueeze(1), []
         responses = self._responses(factors, torus, spectrum, dual=False)
         for channel in self._channels():
-            y = spectrum * (_product(responses, channel.index) * _masks(channel.axes, torus, x))
+            y = spectrum * (_product(responses, channel.key) * _masks(channel.axes, torus, x))
             y = dft.dft(dft.decimate(y, channel.steps), self.ndim, inverse=True).real
             if channel.rest != integer.identity(self.ndim):
                 y = _read_cosets(y, channel.rest, 1).squeeze(2)
@@ -136,14 +137,14 @@ class OrientedBank(Transform):
             masks = _masks(channel.axes, torus, y)
             size = tuple([n // step for n, step in zip(torus, channel.steps, strict=True)])
             expected = (masks.shape[0], *layout.grid(channel.rest, size))
-            check_size(f"channel {channel.index}", sizes(y.shape[1:]), expected)
+            check_size(f"channel {channel.key}", sizes(y.shape[1:]), expected)
             if inverse:
                 y = y.sum(1, keepdim=True) / channel.density
             if channel.rest != integer.identity(self.ndim):
                 y = _write_cosets(y.unsqueeze(2), channel.rest, 1, size)
             y = dft.expand(dft.dft(y, self.ndim), channel.steps)
             y = y.squeeze(1) if inverse else (y * masks).sum(1)
-            total = total + y * _product(responses, channel.index).conj()
+            total = total + y * _product(responses, channel.key).conj()
         assert isinstance(total, Tensor)
         x = dft.dft(total, self.ndim, inverse=True).real
         for axis, by in enumerate(extensions, 1):
@@ -161,14 +162,16 @@ class OrientedBank(Transform):
     ) -> tuple[tuple[Extension, ...], Vector]:
         """Return the extension of each axis, and the size that the DFT then has."""
         call = Call(self.mode, frame.working_dtype, frame.device, False)
-        levels = dilated_levels(factors, self._matrices(), call)
-        margins = [sum([level.growth[axis] for level in levels]) for axis in range(self.ndim)]
+        chain = dilated_levels(factors, self._matrices(), call)
+        margins = [sum([level.growth[axis] for level in chain]) for axis in range(self.ndim)]
         coarsest = channel_matrices(self._matrices())[0]
         period = integer.period(coarsest) if self.decimate else (1,) * self.ndim
         _checks.tap_count("one period of the coarsest lattice", math.prod(period))
         rule = "constant" if self.mode == "periodization" else self.mode
         # Whole periods go in front, so that the first sample stays on every lattice.
         before, padded = layout.round_up(tuple(margins), period), layout.round_up(size, period)
+        if math.prod(padded) > 2 * math.prod(size) >= 2 * _LARGE:
+            _report_padding(size, padded)
         extensions = [
             borders.extension(rule, n, before[axis], padded[axis] - n + before[axis])
             for axis, n in enumerate(size)
@@ -221,7 +224,7 @@ def _keys(
     factors: tuple[tuple[Matrix, ...], ...], decimate: bool
 ) -> tuple[tuple[Vector, ...], ...]:
     return tuple(
-        tuple((*channel.index, turn) for turn in range(2 ** max(len(channel.axes) - 1, 0)))
+        tuple((*channel.key, turn) for turn in range(2 ** max(len(channel.axes) - 1, 0)))
         for channel in _channels(factors, decimate)
     )
 

@@ -110,7 +110,9 @@ class PacketTree(Transform):
                     return total, [leaf for _, leaves in below for leaf in leaves]
             return costs[path], [path]
 
-        return PacketTree(**self.arguments() | {"leaves": cheapest(())[1]})
+        arguments = self.arguments()
+        arguments["leaves"] = cheapest(())[1]
+        return PacketTree(**arguments)
 
     def arguments(self) -> dict[str, Any]:
         uniform = len(self.leaves[0]) == self.levels
@@ -146,7 +148,7 @@ class PacketTree(Transform):
                 check_size(f"the stack of depth {j}", sizes(parts[0].shape[1:]), expected)
             if depth.groups:
                 parts += _merge_nodes(splits[j], nodes, depth, inverse)
-            order = _inverse_order((depth.leaves, *[group.index for group in depth.groups]))
+            order = _inverse_order((depth.leaves, *[group.members for group in depth.groups]))
             nodes = _take(_join(parts), order)
         return frame.leave(
             nodes.squeeze(1) if len(depths) > 1 else nodes[:, 0].clone()
@@ -182,7 +184,7 @@ def _split_nodes(split: Split, nodes: Tensor, depth: Depth, stored: Vector) -> T
     """Return the bands of all nodes that are not leaves, on the grid `stored`."""
     parts = []
     for group in depth.groups:
-        x = resize(_take(nodes, group.index), group.level.size)
+        x = resize(_take(nodes, group.members), group.level.size)
         y = split.analyze(x.flatten(0, 1), group.level)[0]
         parts.append(resize(y.unflatten(0, x.shape[:2]).flatten(1, 2), stored))
     return _join(parts)
@@ -190,9 +192,9 @@ def _split_nodes(split: Split, nodes: Tensor, depth: Depth, stored: Vector) -> T
 
 def _merge_nodes(split: Split, children: Tensor, depth: Depth, inverse: bool) -> list[Tensor]:
     """Undo, or transpose, `_split_nodes`, and return the nodes of each group."""
-    parts, counts = [], [len(group.index) * split.bands for group in depth.groups]
+    parts, counts = [], [len(group.members) * split.bands for group in depth.groups]
     for group, y in zip(depth.groups, children.split(counts, 1), strict=True):
-        y = resize(y, group.grid).unflatten(1, (len(group.index), split.bands))
+        y = resize(y, group.grid).unflatten(1, (len(group.members), split.bands))
         bands = (y.flatten(0, 1),)
         x = split.synthesize(bands, group.level) if inverse else split.adjoint(bands, group.level)
         parts.append(resize(x.unflatten(0, y.shape[:2]), depth.grid))

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from .. import _checks
-from .._static import table
+from .._static import fixed, table
 from ..lattice import integer
 from ..lattice.integer import Vector
 from . import tree
@@ -41,7 +41,7 @@ class Packets(Channels):
             return self.stacks[0]
         if len(self.shape) > 1:
             raise ValueError(f'order="frequency" needs a 1-D tree, got {len(self.shape)}-D')
-        matrices = self._layout.matrices[: len(self._layout.keys[0][0])]
+        matrices = fixed(self._layout.matrices)[: len(self._layout.keys[0][0])]
         bands = tuple([integer.index(matrix) for matrix in matrices])
         index = table(_frequency_order, (bands,), torch.int64, self.stacks[0].device)
         return self.stacks[0].index_select(self._axes()[0], index)
@@ -51,9 +51,14 @@ class Packets(Channels):
         names = tree.letters(self._layout.matrices)
         return {"".join(names[k] for k in path): _array(band) for path, band in self.items()}
 
+    def __contains__(self, key: Sequence[int] | str) -> bool:
+        return tuple(self._path(key)) in self.keys()
+
     def _find(self, key: Sequence[int] | str) -> tuple[int, int]:
-        path = tree.read_letters(key, self._layout.matrices) if isinstance(key, str) else key
-        return super()._find(path)
+        return super()._find(self._path(key))
+
+    def _path(self, key: Sequence[int] | str) -> Sequence[int]:
+        return tree.read_letters(key, fixed(self._layout.matrices)) if isinstance(key, str) else key
 
 
 def _frequency_order(bands: Vector) -> list[int]:

@@ -96,7 +96,7 @@ class Node(NamedTuple):
 class Group(NamedTuple):
     """Nodes of one size, which are split as one batch into bands of shape `grid`."""
 
-    index: Vector
+    members: Vector
     level: Level
     grid: Vector
 
@@ -128,7 +128,7 @@ def walk(splits: Sequence[Split], size: Vector, leaves: tuple[Path, ...]) -> lis
         depths.append(Depth(nodes, grid, kept, tuple(groups)))
         grid = split.grid(whole)
         upright = layout.next_basis(whole.basis, split.matrix) == integer.identity(len(size))
-        parts = tuple([(g.index, g.grid, paddings[i]) for i, g in enumerate(groups)])
+        parts = tuple([(g.members, g.grid, paddings[i]) for i, g in enumerate(groups)])
         nodes = _children(nodes, parts, split.bands, grid, upright)
     return [*depths, Depth(nodes, grid, _route(nodes, leaves)[0], ())]
 
@@ -145,7 +145,8 @@ def _route(
     nodes: tuple[Node, ...], leaves: tuple[Path, ...]
 ) -> tuple[Vector, tuple[tuple[Vector, Vector], ...]]:
     """Return which nodes are leaves, in the order of their paths, and the others by size."""
-    stops, kept = set(leaves), []
+    stops = set(leaves)
+    kept: list[int] = []
     batches: dict[Vector, list[int]] = {}
     for i, node in sorted(enumerate(nodes), key=lambda pair: pair[1].path):
         (kept if node.path in stops else batches.setdefault(node.size, [])).append(i)
