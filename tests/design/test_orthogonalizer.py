@@ -143,7 +143,7 @@ def test_filters_match_the_dense_iteration(lattice, extra):
 
 def test_the_tent_on_sixteen_samples():
     result = orthogonalize(TENT, 2, 16)
-    assert result.origin == (-8,)
+    assert result.origin == (-8,) and torch.equal(orthogonalize((TENT, 2, 16)).taps, result.taps)
     assert_close(result.taps[0, 8:12], [0.8346271, 0.3813796, -0.0718679, -0.0313018], 1e-7)
     spectrum = TENT.spectrum([16])
     power = (spectrum.abs() ** 2 + spectrum.roll(8).abs() ** 2) / 2

@@ -111,6 +111,8 @@ def orthogonalize(
     """
     _checks.flag("scaled", scaled)
     _checks.integer("max_steps", max_steps, 1)
+    if isinstance(a, tuple) and len(a) == 3 and isinstance(a[0], Filters) and lattice is None:
+        a, lattice, period = a
     result: Tensor | Filters
     if isinstance(a, Filters):
         if lattice is None or period is None:

@@ -121,7 +121,7 @@ def _bins(matrix: Matrix, period: Matrix) -> NDArray[np.intp]:
     base = k @ np.array(integer.scaled_inverse(period)) * size // integer.index(period)
     offsets = np.array(layout.alias_numerators(matrix)) * size // integer.index(matrix)
     bins = np.moveaxis(base + offsets, -1, 0)
-    return np.ravel_multi_index(tuple(bins), tuple(size), mode="wrap")
+    return np.asarray(np.ravel_multi_index(tuple(bins), tuple(size), mode="wrap"))
 
 
 def _one_period(shape: Vector, origin: Vector, box: Vector, period: Matrix) -> NDArray[np.bool_]:

@@ -91,6 +91,8 @@ def test_db2_rises_to_the_filter_of_kovacevic_and_vetterli_and_on_to_fco():
     assert_close(8 * math.sqrt(2) * lowpass(plane), np.array(expected))
     smoothest = design.rotation_cascade("fco", np.radians([15, 75, -15, -120]))
     assert_close(lowpass(design.raise_dimension(plane, "fco")), lowpass(smoothest))
+    reverse = design.raise_dimension("db2", "fco")
+    assert_close(lowpass(reverse), lowpass(smoothest).flip(0, 1, 2))
     same_taps = tsb.FIRBank(ROTATING, plane.analysis_filters())
     assert tsb.metrics.sobolev_exponent(same_taps) == pytest.approx(0.611459, abs=1e-6)
 

@@ -137,6 +137,16 @@ def test_four_channels(lattice, degree, orders, order_of):
 
 
 @pytest.mark.parametrize(
+    ("lattice", "moduli", "power"), [("hexagonal", [1.562, 2.562], 2), ("bcc", [1, 2, 2], 3)]
+)
+def test_four_channels_iterate_a_better_matrix_than_the_product(lattice, moduli, power):
+    bank = design.four_channel_bank(lattice, 1)
+    product = (bank.first.lattice.matrix @ bank.second.lattice.matrix).numpy()
+    assert_close(np.sort(abs(np.linalg.eigvals(product))), moduli, 5e-4)
+    assert torch.equal(bank.lattice.matrix.matrix_power(power), 4 * torch.eye(power).long())
+
+
+@pytest.mark.parametrize(
     ("call", "message"),
     [
         (lambda: design.ladder_bank([1, 2, 1]), "half-band"),

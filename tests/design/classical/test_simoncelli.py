@@ -159,6 +159,28 @@ def test_the_inverse_filters_of_the_tent(length, error, taps):
     assert round_trip_error(bank, 256) == pytest.approx(error, rel=0.03)
 
 
+@pytest.mark.parametrize(
+    ("error", "half"),
+    [
+        (3.3e-3, "86761963 35875590 -14865021 -6158052 2553208 1051268 -450547 -150183"),
+        (
+            2.4e-4,
+            "86598770 35865968 -14856482 -6153892 2549003 1055859 -437275 -181309 74657 31996 "
+            "-10665",
+        ),
+    ],
+    ids=["15", "21"],
+)
+def test_the_printed_inverse_filters_are_near_ours_and_invert_less_well(error, half):
+    taps = np.array(half.split(), dtype=float) * 1e-8
+    h, ours = np.concatenate([taps[:0:-1], taps]), design.tent_bank(2 * len(taps) - 1)
+    highpass = h * (-1.0) ** (np.arange(len(h)) - len(h) // 2)
+    analysis = tsb.Filters([[0, *h], [*highpass, 0]], -len(taps))
+    printed = tsb.FIRBank(2, analysis, ours.synthesis_filters(), approximate=True)
+    assert_close(h, lowpass(ours), error / 2)
+    assert round_trip_error(printed, 256) == pytest.approx(error, rel=0.03)
+
+
 def test_long_inverse_filters_reach_the_closed_form():
     n = abs(np.arange(-40, 41))
     exact = math.sqrt(3) / 2 * (math.sqrt(2) - 1) ** n * (-1.0) ** (n // 2)

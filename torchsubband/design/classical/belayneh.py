@@ -139,7 +139,7 @@ def _bank(lattice: Lattice, axes: Vector, sums: Array, excess: float) -> Orthogo
 
 def _offsets(axes: Vector) -> Array:
     """Return the partial sums of an `OrthogonalBank` whose angles are zero."""
-    return np.pi / 2 * np.array(cascade.second_turns(axes))
+    return np.array([math.pi / 2 * turn for turn in cascade.second_turns(axes)])
 
 
 def _solutions(
@@ -170,10 +170,10 @@ def _starts(
     halves = _half_axes(matrix)
     if order == 2 and axes == tuple(range(len(matrix))):
         # Each axis needs sin 2S = ½ or 0. The same root of ½ everywhere would give a line.
-        first = math.pi / 12 if math.cos(2 * old[0]) > 0 else 5 * math.pi / 12
         sums = np.full(len(axes), math.pi / 2)
-        sums[halves] = np.resize([first, math.pi / 2 - first], len(halves))
-        yield sums
+        sums[halves] = np.radians(np.resize([15, 75], len(halves)))
+        # π/2 − S is the reversed filter, which suits a source that faces the other way.
+        yield sums if math.cos(2 * old[0]) > 0 else math.pi / 2 - sums
     # Delays along the `halves` add up to twice the coset, as one 1-D delay does.
     repeats = np.array_split(halves, len(_half_axes(source.lattice.rows)))
     groups = dict(zip(_half_axes(source.lattice.rows), repeats, strict=True))

@@ -78,7 +78,7 @@ def three_five_bank(
     return ladder_bank(first, second, lattice=found)
 
 
-def four_channel_bank(lattice: str, degree: int = 3, *, swap: bool = False) -> TreeBank:
+def four_channel_bank(lattice: LatticeLike, degree: int = 3, *, swap: bool = False) -> TreeBank:
     """Return a linear-phase PR bank with four bands, made of two Bernstein ladders.
 
     For `"hexagonal"` a 1-D split of the second axis is followed by a quincunx split. For `"bcc"`

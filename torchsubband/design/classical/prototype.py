@@ -111,7 +111,9 @@ def eight_band_qmf(period: int = 8) -> FIRBank:
     >>> torch.allclose(bank.inverse(bank(x)), x, atol=1e-5)
     True
     """
-    size = _checks.integer("period", period, 4, 32)
+    size = _checks.integer("period", period, 4, 24)
+    if size % 2:
+        raise ValueError(f"period must be even, got {size}; use {size + 1}")
     start = _rings(_DENSEST, {0: 1.0, 1: 1 / 2, 2: 1 / 6})
     lowpass = _averaged(start, _DENSEST, integer.diagonal_matrix((size,) * 3), radius=size)
     return prototype_qmf(lowpass, (2, 2, 2))
