@@ -1,0 +1,5 @@
+"""The image codec. docs/compression.md describes its stream."""
+
+from .api import decode, encode
+
+__all__ = ["decode", "encode"]

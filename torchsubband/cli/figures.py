@@ -1,0 +1,65 @@
+"""The figures of merit that the command reports for a bank."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from torch import nn
+
+from .. import metrics
+from ..banks import Bank
+from ..lattice import Lattice, integer
+
+_NAMED = ("quincunx", "hexagonal", "fco", "bcc")
+
+
+def banks_in(module: nn.Module) -> list[Bank]:
+    """Return a bank, or the distinct banks of a transform or a denoiser, finest first."""
+    if isinstance(module, Bank):
+        return [module]
+    return list(dict.fromkeys(bank for child in module.children() for bank in banks_in(child)))
+
+
+def lattice_name(lattice: Lattice) -> str:
+    """Return a lattice's name, its factors if it is rectangular, or else its matrix."""
+    if integer.is_rectangular(lattice.rows):
+        return "×".join(map(str, integer.diagonal(lattice.rows)))
+    names = (name for name in _NAMED if Lattice(name).rows == lattice.rows)
+    return next(names, str([list(row) for row in lattice.rows]).replace(" ", ""))
+
+
+def measure(bank: Bank, *, edge: float | None, rho: float, levels: int) -> dict[str, Any]:
+    """Return a bank's figures. One that it lacks is None, with the reason under "undefined"."""
+    undefined: dict[str, str] = {}
+
+    def attempt(name: str, metric: Callable[..., Any], **options: Any) -> Any:
+        try:
+            value = metric(bank, **options)
+        except ValueError as error:
+            undefined[name] = str(error)
+            return None
+        if isinstance(value, float) and not math.isfinite(value):
+            undefined[name] = f"it is {value}"
+            return None
+        return value
+
+    figures: dict[str, Any] = {
+        "family": type(bank).__name__,
+        "lattice": [list(row) for row in bank.lattice.rows],
+        "bands": bank.lattice.bands,
+        "taps": list(bank.analysis_filters().shape),
+        "parameters": sum(parameter.numel() for parameter in bank.parameters()),
+        "reconstruction_error": attempt("reconstruction_error", metrics.reconstruction_error),
+        "frame_bounds": attempt("frame_bounds", metrics.frame_bounds),
+        "coding_gain": attempt("coding_gain", metrics.coding_gain, rho=rho, levels=levels),
+    }
+    sided: dict[str, tuple[Callable[..., Any], dict[str, Any]]] = {
+        "zero_order": (metrics.zero_order, {}),
+        "stopband_energy": (metrics.stopband_energy, {"edge": edge}),
+        "stopband_attenuation": (metrics.stopband_attenuation, {"edge": edge}),
+        "sobolev_exponent": (metrics.sobolev_exponent, {}),
+    }
+    for name, (metric, options) in sided.items():
+        sides = ("analysis", "synthesis")
+        figures[name] = {side: attempt(name, metric, side=side, **options) for side in sides}
+    return figures | {"undefined": undefined}

@@ -1,0 +1,49 @@
+"""`torchsubband list`."""
+
+import json
+from typing import Annotated, Any
+
+import typer
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+from typer import Option
+
+from .. import zoo
+from .figures import banks_in, lattice_name
+
+EXAMPLES = ("", "--wavelets", "--json")
+
+
+def run(
+    wavelets: Annotated[bool, Option("--wavelets", help="Add PyWavelets' wavelets.")] = False,
+    as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
+) -> None:
+    """List the shipped banks."""
+    rows = [_row(name) for name in zoo.list_banks(wavelets=wavelets)]
+    if as_json:
+        typer.echo(json.dumps(rows, indent=2))
+        return
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for title in ("name", "lattice", "taps"):
+        table.add_column(title, no_wrap=True)
+    table.add_column("description")
+    for row in rows:
+        taps = "×".join(map(str, row["taps"]))
+        table.add_row(*map(Text, (row["name"], row["lattice"], taps, row["description"])))
+    Console().print(table)
+
+
+def _row(name: str) -> dict[str, Any]:
+    module, card = zoo.load(name), zoo.card(name)
+    bank = banks_in(module)[0]
+    return {
+        "name": name,
+        "family": type(module).__name__,
+        "lattice": lattice_name(bank.lattice),
+        "ndim": bank.lattice.ndim,
+        "bands": bank.lattice.bands,
+        "taps": list(bank.analysis_filters().shape),
+        "description": card.get("description", card.get("source", "")),
+    }
