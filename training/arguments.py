@@ -2,10 +2,13 @@
 
 import json
 import re
+import sys
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from pytorch_lightning.cli import LightningArgumentParser
+
+from torchsubband._checks import suggestion
 
 from . import config_files
 
@@ -19,6 +22,11 @@ class Parser(LightningArgumentParser):
     """Reports a mistake in one line, without the usage of sixty options."""
 
     def error(self, message: str, ex: Exception | None = None) -> NoReturn:
+        if message.endswith("required: fit.model"):
+            raise ValueError("say what to train, as in: fit --config quincunx; see fit --help")
+        if unknown := re.search(r"Expected a dot import path string: (\S+)", message):
+            known = [name for name in sys.modules[__package__].__all__ if name != "Batch"]
+            raise ValueError(f"unknown class {unknown[1]!r}; {suggestion(unknown[1], known)}")
         lines = [line.strip() for line in message.splitlines()]
         text = " ".join(line.removeprefix("- ") for line in lines if not _NOISE.match(line))
         text = text.replace('Parser key "config": ', "").replace("Problem with given", "in")
@@ -42,7 +50,7 @@ def inline_configs(args: Sequence[str]) -> list[str]:
         else:
             holders = [config for config in configs.values() if option[2:].split(".")[0] in config]
             text = value if equals else pending[0]
-            if not (holders and config_files.override(holders[-1], option[2:], text)):
+            if not config_files.override(holders[-1] if holders else {}, option[2:], text):
                 result.append(argument)
             elif not equals:
                 pending.pop(0)

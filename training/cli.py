@@ -107,7 +107,7 @@ class _Command(LightningCLI):
 
     def before_instantiate_classes(self) -> None:
         options = self.config.fit
-        cards.check_notes(options.card)
+        cards.check_notes(options.card or {})
         root = Path(options.trainer.default_root_dir or ".").expanduser()
         self.runs = root / options.name
         self.output = Path(options.output or root / f"{options.name}.safetensors").expanduser()

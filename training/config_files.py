@@ -54,7 +54,9 @@ def parse(text: str | bytes, source: str) -> Any:
             f"{source} is not UTF-8 or UTF-16 text (see byte {error.position}); save it as UTF-8"
         ) from None
     except yaml.MarkedYAMLError as error:
-        raise ValueError(f"{source}, line {error.problem_mark.line + 1}: {error.problem}") from None
+        mark = error.problem_mark
+        hint = "; it holds no-break spaces, so retype them" * ("\xa0" in (mark.buffer or ""))
+        raise ValueError(f"{source}, line {mark.line + 1}: {error.problem}{hint}") from None
     except RecursionError:
         raise ValueError(f"{source} is nested too deeply") from None
 
@@ -77,19 +79,29 @@ def label_shared(config: dict[str, Any]) -> None:
 
 
 def override(config: dict[str, Any], key: str, text: str) -> bool:
-    """Set a value inside a task's nested argument, such as `model.bank.stages`, if it is one."""
-    section, *path = (part for part in key.split(".") if part != "init_args")
-    holder = config.get(section)
-    if section not in ("model", "data") or not isinstance(holder, dict) or len(path) < 2:
+    """Set a nested value such as `model.bank.stages`, or return False to leave it to the parser."""
+    section, *path = [part for part in key.split(".") if part != "init_args"] or [""]
+    if section not in ("model", "data", "card") or not path:
         return False
-    holder = holder.get("init_args")
+    holder: Any = config.get(section)
+    if section != "card" and isinstance(holder, dict):
+        holder = holder.get("init_args")
+    if len(path) == 1 and not (isinstance(holder, dict) and _is_nested(holder.get(path[0]))):
+        return False
     try:
         for part in path[:-1]:
             holder = holder[int(part) if isinstance(holder, list) else part]
-        holder[int(path[-1]) if isinstance(holder, list) else path[-1]] = parse(text, f"--{key}")
-    except (LookupError, TypeError):
-        raise ValueError(f"cannot set --{key}: the config has no such place") from None
+        last = int(path[-1]) if isinstance(holder, list) else path[-1]
+    except (LookupError, TypeError, ValueError):
+        holder = None
+    if not _is_nested(holder) or (isinstance(holder, list) and not 0 <= int(last) < len(holder)):
+        raise ValueError(f"cannot set --{key}: no earlier --config has such a place")
+    holder[last] = parse(text, f"--{key}")
     return True
+
+
+def _is_nested(value: Any) -> bool:
+    return isinstance(value, (dict, list))
 
 
 class _Loader(yaml.SafeLoader):  # type: ignore[misc]

@@ -31,6 +31,10 @@ PHOTOGRAPHS = (
     "hubble_deep_field.jpg",
     "rocket.jpg",
 )
+_MOST_TRIES = 100
+
+# The training items and the validation items.
+Parts = tuple[list[Item], list[Item]]
 
 
 class PatchData(pl.LightningDataModule, abc.ABC):
@@ -101,15 +105,12 @@ class PatchData(pl.LightningDataModule, abc.ABC):
         """Find the items and split them."""
         if self.training_items:
             return
-        patch, usable = self._cutting.patch, []
-        for item in self.items():
-            if item.shape is None or self._cutting.factors(item.shape):
-                usable.append(item)
-            else:
-                sources.skip(item.name, f"{item.shape} is too small for patch={patch}")
-        if not usable:
-            raise ValueError(f"no item is both readable and as large as patch={patch}")
-        self.training_items, self.validation_items = self._split(usable)
+        items = [i for i in self.items() if i.shape is None or self._cutting.fits(i.name, i.shape)]
+        if isinstance(self.validation, list):
+            parts = _split_by_name(items, self.validation)
+        else:
+            parts = self._split_by_share(items, self.validation)
+        self.training_items, self.validation_items = parts
 
     def train_dataloader(self) -> DataLoader[Batch]:
         """Return batches that carry on from the trainer's step."""
@@ -139,25 +140,28 @@ class PatchData(pl.LightningDataModule, abc.ABC):
             for part, items in parts.items()
         }
 
-    def _split(self, items: list[Item]) -> tuple[list[Item], list[Item]]:
-        names = [item.name for item in items]
-        if isinstance(self.validation, list):
-            for name in self.validation:
-                if name not in names:
-                    hint = _checks.suggestion(name, names)
-                    raise ValueError(f"validation names {name!r}, which is no usable item; {hint}")
-            held = set(self.validation)
-            if len(held) == len(items):
-                raise ValueError("validation names every item, which leaves none to train on")
-        elif len(items) == 1:
-            return self._split_one(items[0], self.validation)
-        else:
-            # Ranking by a hash moves few items between the parts when files come and go.
-            names.sort(key=lambda name: hashlib.sha256(ascii((self.seed, name)).encode()).digest())
-            held = set(names[: min(max(round(self.validation * len(names)), 1), len(names) - 1)])
-        return [i for i in items if i.name not in held], [i for i in items if i.name in held]
+    def _split_by_share(self, items: list[Item], share: float) -> Parts:
+        # Ranking by a hash moves few items between the parts when files come and go.
+        ranked = sorted(
+            items, key=lambda i: hashlib.sha256(ascii((self.seed, i.name)).encode()).digest()
+        )
+        # A header can hide damage, so each end, and thus each part, gets one item that was read.
+        ranked = self._from_first_usable(self._from_first_usable(ranked)[::-1])[::-1]
+        if len(ranked) == 1:
+            return self._split_one(ranked[0], share)
+        count = min(max(round(share * len(ranked)), 1), len(ranked) - 1)
+        held, kept = {i.name for i in ranked[:count]}, {i.name for i in ranked[count:]}
+        return [i for i in items if i.name in kept], [i for i in items if i.name in held]
 
-    def _split_one(self, item: Item, share: float) -> tuple[list[Item], list[Item]]:
+    def _from_first_usable(self, items: list[Item]) -> list[Item]:
+        for index, item in enumerate(items[:_MOST_TRIES]):
+            if self._cutting.load(item) is not None:
+                return items[index:]
+        raise ValueError(
+            f"found no item that is both readable and as large as patch={self._cutting.patch}"
+        )
+
+    def _split_one(self, item: Item, share: float) -> Parts:
         length = (item.shape or item.read().shape)[0]
         least = self._cutting.patch[0] * min(self._cutting.downscale)
         if length < 2 * least:
@@ -267,3 +271,14 @@ class Arrays(PatchData):
     def items(self) -> Iterable[Item]:
         files = sources.find_files(self.path, sources.ARRAY_SUFFIXES)
         return sources.array_items(files, self.ndim, self.key, self.scale)
+
+
+def _split_by_name(items: list[Item], held: list[str]) -> Parts:
+    names = [item.name for item in items]
+    for name in held:
+        if name not in names:
+            hint = _checks.suggestion(name, names)
+            raise ValueError(f"validation names {name!r}, which is no usable item; {hint}")
+    if len(set(held)) == len(items):
+        raise ValueError("validation names every item, which leaves none to train on")
+    return [i for i in items if i.name not in held], [i for i in items if i.name in held]

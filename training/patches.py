@@ -58,6 +58,21 @@ class Cutting:
         most = min(size // n for size, n in zip(shape, self.patch, strict=True))
         return [factor for factor in self.downscale if factor <= most]
 
+    def load(self, item: Item) -> np.ndarray | None:
+        """Return the item's values, or warn and return None if it can give no patch."""
+        try:
+            values = item.read()
+        except (OSError, ValueError) as error:
+            skip(item.name, error)
+            return None
+        return values if self.fits(item.name, values.shape) else None
+
+    def fits(self, name: str, shape: Sequence[int]) -> bool:
+        """Whether a patch fits into `shape`, with a warning if not."""
+        if not self.factors(shape):
+            skip(name, f"{tuple(shape)} is too small for patch={self.patch}")
+        return bool(self.factors(shape))
+
     def cut(self, values: np.ndarray, random: np.random.Generator) -> Tensor:
         """Return one random patch of `values`."""
         factor = int(random.choice(self.factors(values.shape)))
@@ -101,13 +116,7 @@ class Patches(Dataset[Batch]):
 
     def _read(self, index: int) -> np.ndarray | None:
         if index not in self._cache and index not in self._skipped:
-            item = self.items[index]
-            try:
-                values = item.read()
-                if not self.cutting.factors(values.shape):
-                    raise ValueError(f"{values.shape} is too small for patch={self.cutting.patch}")
-            except (OSError, ValueError) as error:
-                skip(item.name, error)
+            if (values := self.cutting.load(self.items[index])) is None:
                 self._skipped.add(index)
                 return None
             while self._cache and self._cached_bytes() + values.nbytes > CACHE_BYTES:

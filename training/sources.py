@@ -16,7 +16,9 @@ from PIL import ExifTags, Image
 
 from torchsubband import _images
 
-IMAGE_SUFFIXES = frozenset(_images.SUFFIXES)
+# Images that cannot be read are found too, so that they are named rather than passed over.
+_UNREAD = (".avif", ".cr2", ".dng", ".exr", ".heic", ".heif", ".jp2", ".jxl", ".nef")
+IMAGE_SUFFIXES = frozenset(_images.SUFFIXES + _UNREAD)
 ARRAY_SUFFIXES = frozenset({".npy", ".npz"})
 
 
@@ -60,13 +62,17 @@ def find_files(path: str | os.PathLike[str], suffixes: Collection[str]) -> dict[
             if file.suffix.lower() in suffixes:
                 found[file.relative_to(root).as_posix()] = file
     if not found:
-        raise ValueError(f"{root} holds no file that ends in {', '.join(sorted(suffixes))}")
+        known = ", ".join(sorted(set(suffixes).difference(_UNREAD)))
+        raise ValueError(f"{root} holds no file that ends in {known}")
     return dict(sorted(found.items()))
 
 
 def image_items(files: dict[str, Path]) -> Iterator[Item]:
     """Yield an item for each image whose header can be read."""
     for name, file in files.items():
+        if file.suffix.lower() in _UNREAD:
+            skip(name, "its format is not supported; convert it to PNG or TIFF")
+            continue
         try:
             with Image.open(file) as image:
                 turned = (

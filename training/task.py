@@ -9,6 +9,7 @@ import torch
 from torch import Tensor, nn
 
 from torchsubband import Bank, _checks
+from torchsubband.banks.separable import with_ndim
 
 from .data import PatchData
 from .patches import Batch
@@ -87,17 +88,15 @@ class Task(pl.LightningModule, abc.ABC):
         return min(limits, default=-1)
 
     def configure_optimizers(self) -> Any:
-        groups, total = self.parameter_groups(), self.total_steps()
-        if total != 0 and not any(group["params"] for group in groups):
+        groups = self.parameter_groups()
+        if self.total_steps() != 0 and not any(group["params"] for group in groups):
             raise ValueError(
                 f"this {type(self.bank).__name__} has nothing to train; inside a transform, "
                 "write a name as {call: load, name: db4, trainable: true}"
             )
         optimizer = torch.optim.Adam(groups, lr=self.learning_rate)
-        falls = self.schedule == "cosine" and total > 0
-        scheduler = torch.optim.lr_scheduler.LambdaLR(
-            optimizer, lambda step: (1 + math.cos(math.pi * step / total)) / 2 if falls else 1.0
-        )
+        # A plain function, since the scheduler would save the attributes of a method.
+        scheduler = torch.optim.lr_scheduler.LambdaLR(optimizer, lambda step: self._decay(step))
         return [optimizer], [{"scheduler": scheduler, "interval": "step"}]
 
     def training_step(self, batch: Any, index: int) -> Tensor:
@@ -107,7 +106,10 @@ class Task(pl.LightningModule, abc.ABC):
         if not abs(value) < _BLOW_UP * (abs(self._first_loss) + 1):
             self._diverged(f"the loss is {value:.3g}")
         self.log_dict({f"train/{name}": v.detach() for name, v in losses.items()}, batch_size=1)
-        return losses["loss"]
+        if self.trainer.world_size == 1:
+            return losses["loss"]
+        # DDP waits for every gradient, and a bank may have parameters that it does not use.
+        return losses["loss"] + 0 * torch.stack([p.sum() for p in self.parameters()]).sum()
 
     def on_before_optimizer_step(self, optimizer: torch.optim.Optimizer) -> None:
         for name, parameter in self.named_parameters():
@@ -165,6 +167,18 @@ class Task(pl.LightningModule, abc.ABC):
             )
         self.best_loss, self.best_step = saved["best_loss"], saved["best_step"]
         self._best_state, self._first_loss = saved["best_state"], saved["first_loss"]
+        # The config sets the rates, so that a run that diverged can be resumed more gently.
+        rates = [group.get("lr", self.learning_rate) for group in self.parameter_groups()]
+        for state in checkpoint.get("lr_schedulers", []):
+            state["base_lrs"] = rates
+        for state in checkpoint.get("optimizer_states", []):
+            for group, rate in zip(state["param_groups"], rates, strict=True):
+                group.update(initial_lr=rate, lr=rate * self._decay(checkpoint["global_step"]))
+
+    def _decay(self, step: int) -> float:
+        total = self.total_steps()
+        falls = self.schedule == "cosine" and total > 0
+        return (1 + math.cos(math.pi * step / total)) / 2 if falls else 1.0
 
     @abc.abstractmethod
     def _steps_per_epoch(self) -> int: ...
@@ -182,7 +196,7 @@ class Task(pl.LightningModule, abc.ABC):
 class DataTask(Task):
     """The base of tasks that learn from data. A subclass implements `data_loss`.
 
-    A design `loss`, if given, is added to it.
+    A design `loss`, if given, is added to it. A 1-D bank is shared by all axes of the data.
     """
 
     @abc.abstractmethod
@@ -201,11 +215,13 @@ class DataTask(Task):
         return losses | {"loss": losses["loss"] + penalty, "design": penalty}
 
     def setup(self, stage: str) -> None:
+        if isinstance(self.bank, Bank) and self.bank.lattice.ndim == 1:
+            self.bank = with_ndim(self.bank, self._data().ndim)
         banks = outer_banks(self.bank)
         if banks and banks[0].lattice.ndim != self._data().ndim:
             raise ValueError(
                 f"the bank is {banks[0].lattice.ndim}-D, but the data is {self._data().ndim}-D; "
-                f"give a 1-D bank's transform ndim: {self._data().ndim}"
+                f"use another bank, or give a transform of a 1-D bank ndim: {self._data().ndim}"
             )
 
     def figures(self) -> dict[str, Any]:

@@ -34,7 +34,9 @@ def lattice(lattice: "LatticeLike | Source", *, ax: Axes | None = None) -> Figur
     """
     is_name = isinstance(lattice, str) and lattice not in NAMED
     if is_name and not any(mark in str(lattice) for mark in "./\\"):
-        _checks.choice("lattice or bank", str(lattice).lower(), [*NAMED, *list_banks(wavelets=True)])
+        _checks.choice(
+            "lattice or bank", str(lattice).lower(), [*NAMED, *list_banks(wavelets=True)]
+        )
     if is_name or isinstance(lattice, (nn.Module, os.PathLike)):
         lattice = canvas.first_bank(lattice).lattice  # type: ignore[arg-type]
     found = Lattice(lattice)
