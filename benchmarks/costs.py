@@ -34,7 +34,8 @@ print(imported - start, time.perf_counter() - imported)
 _PEAK = """
 import pathlib, re, torch, torchsubband as tsb
 def resident(field):
-    return 1024 * int(re.search(field + r":\\s*(\\d+)", pathlib.Path("/proc/self/status").read_text())[1])
+    status = pathlib.Path("/proc/self/status").read_text()
+    return 1024 * int(re.search(field + r":\\s*(\\d+)", status)[1])
 pyramid, x = tsb.Pyramid("bior4.4", 5, ndim=2), torch.randn({0}, {0})
 pyramid(torch.randn(512, 512))
 pathlib.Path("/proc/self/clear_refs").write_text("5")

@@ -12,7 +12,7 @@ Key = TypeVar("Key")
 def race(
     contenders: Mapping[Key, Callable[[], Any]], rounds: int, device: str = "cpu"
 ) -> dict[Key, float]:
-    """Return each contender's best time in ms. In every round each runs for 30 ms, at least twice."""
+    """Return each contender's best time in ms. In a round each runs twice, or for 30 ms."""
     best = dict.fromkeys(contenders, float("inf"))
     for _ in range(rounds):
         for key, run in contenders.items():

@@ -57,5 +57,9 @@ def direct_pyramid(x, banks):
 
 def assert_close(actual, expected, tolerance=1e-12):
     """Compare shapes, and then values to an absolute tolerance."""
-    actual, expected = torch.as_tensor(actual), torch.as_tensor(expected)
+    # NumPy keeps Python's floats in float64, where PyTorch would round them.
+    actual, expected = (
+        x if isinstance(x, torch.Tensor) else torch.from_numpy(np.array(x))
+        for x in (actual, expected)
+    )
     torch.testing.assert_close(actual, expected, atol=tolerance, rtol=0, check_dtype=False)

@@ -86,7 +86,9 @@ class Bank(nn.Module, abc.ABC):
         """Merge subbands `(..., M, *grid)` back into `(..., *size)`.
 
         Args:
-            shape: The signal's shape. Without it, the largest size that gives this grid.
+            shape: The signal's shape. Without it, the largest size that gives this grid. With
+                `mode="mirror"` cropping that result does not give a smaller signal, whose border
+                lay elsewhere.
             dim: The transformed axes of the signal, as in the analysis.
         """
         ndim, integers = self.lattice.ndim, self._maps_integers()

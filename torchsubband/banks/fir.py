@@ -24,7 +24,8 @@ class FIRBank(Bank):
 
     Args:
         synthesis: By default the reversed analysis filters, as in an orthogonal bank.
-        approximate: Say that the filters are only nearly PR. Otherwise that gives a warning.
+        approximate: Say that the filters are only nearly PR. Otherwise they are marked so
+            with a warning.
 
     >>> haar = tsb.FIRBank(2, tsb.Filters(torch.tensor([[1, 1], [-1, 1]]) / 2**0.5, origin=-1))
     >>> haar.perfect_reconstruction
@@ -54,6 +55,7 @@ class FIRBank(Bank):
         self._supports = (analysis.support, synthesis.support)
         self._find_symmetry()
         if not approximate and not (error := self._error()) <= _EXACT:
+            self.approximate = True
             warnings.warn(
                 f"these filters do not reconstruct perfectly (the error is {error:.3g}), so "
                 "inverse() is not exact; check their origins, or pass approximate=True",
@@ -89,6 +91,11 @@ class FIRBank(Bank):
             )
         if not filters.taps.isfinite().all():
             raise ValueError(f"the {name} taps must be finite")
+        support, box = filters.support or (0,), range(filters.taps[0].numel())
+        if list(support) != sorted({i for i in support if type(i) is int and i in box}):
+            raise ValueError(
+                f"the {name} filters' support must be rising flat indices of their box"
+            )
         if filters._live_taps().count_nonzero() != filters.taps.count_nonzero():
             raise ValueError(f"the {name} filters have non-zero taps outside their support")
 

@@ -34,6 +34,19 @@ def synthesis(y: Tensor, taps: Tensor, stencil: Stencil) -> Tensor:
     return _apply(y, taps, transposed(stencil), merge=True).squeeze(1)
 
 
+def tap_gradient(x: Tensor, y: Tensor, count: int, stencil: Stencil) -> Tensor:
+    """Return the derivative of ⟨analysis(x), y⟩ by `count` taps a band."""
+    bands = y.shape[1]
+    with _full_precision(x.device):
+        if _method(stencil, bands) == "gather":
+            return (y.flatten(2) @ _gathered(x, count, stencil).mT).sum(0)
+        components, rows = _components(x.unsqueeze(1), stencil), _deinterleave(y, stencil)
+        entries = [rows @ _shifted(components, s, stencil).flatten(1).T for s in _shifts(stencil)]
+    flat = torch.stack([matrix.view(bands, -1) for matrix in entries], 1).flatten(1)
+    places, which = table(_tap_matrices, (stencil,), torch.int64, x.device).unbind(0)
+    return flat.new_zeros(bands, count).index_add(1, which, flat.index_select(1, places))
+
+
 def _apply(source: Tensor, taps: Tensor, stencil: Stencil, merge: bool) -> Tensor:
     """Apply a stencil to one channel, giving a channel per band; or to the bands, and sum them."""
     method = _method(stencil, sizes(taps.shape)[0])
@@ -41,7 +54,7 @@ def _apply(source: Tensor, taps: Tensor, stencil: Stencil, merge: bool) -> Tenso
         if method == "gather":
             return _gather(source, taps, stencil, merge)
         apply = _slices if method == "slices" else _products
-        return _interleave(apply(_components(source, stencil), taps, stencil, merge), stencil)
+        return interleave(apply(_components(source, stencil), taps, stencil, merge), stencil)
 
 
 @static
@@ -171,7 +184,7 @@ def _products(components: Tensor, taps: Tensor, stencil: Stencil, merge: bool) -
     return total.unsqueeze(2) if merge else total
 
 
-def _interleave(phases: Tensor, stencil: Stencil) -> Tensor:
+def interleave(phases: Tensor, stencil: Stencil) -> Tensor:
     """Weave `(phases, batch, channels, *blocks)` into `(batch, channels, *grid)`."""
     ndim, blocks = len(stencil.grid), reach(stencil).blocks
     order = [ndim, ndim + 1]
@@ -184,6 +197,18 @@ def _interleave(phases: Tensor, stencil: Stencil) -> Tensor:
         if n != full[axis]:
             woven = woven.narrow(axis + 2, 0, n)
     return woven
+
+
+def _deinterleave(y: Tensor, stencil: Stencil) -> Tensor:
+    """Undo `interleave`, with a row for each channel and phase."""
+    shape: list[int] = []
+    for axis, (n, count) in enumerate(zip(reach(stencil).blocks, stencil.phases, strict=True)):
+        if missing := n * count - stencil.grid[axis]:
+            y = torch.nn.functional.pad(y, (0, 0) * (y.ndim - 3 - axis) + (0, missing))
+        shape += [n, count]
+    y = y.reshape(*y.shape[:2], *shape)
+    y = y.permute(1, *range(3, y.ndim, 2), 0, *range(2, y.ndim, 2))
+    return y.reshape(y.shape[0] * len(stencil.terms), -1)
 
 
 def _gather_index(stencil: Stencil) -> NDArray[np.int64]:
@@ -200,13 +225,17 @@ def _gather_index(stencil: Stencil) -> NDArray[np.int64]:
     return np.where(inside, flat, math.prod(stencil.size)).T.ravel()
 
 
+def _gathered(x: Tensor, count: int, stencil: Stencil) -> Tensor:
+    """Return what each tap reads, as `(batch, count, outputs)`."""
+    index = table(_gather_index, (stencil,), torch.int64, x.device)
+    reads = torch.nn.functional.pad(x.flatten(1), (0, 1)).index_select(1, index)
+    return reads.unflatten(1, (count, math.prod(stencil.grid)))
+
+
 def _gather(source: Tensor, taps: Tensor, stencil: Stencil, merge: bool) -> Tensor:
-    forward = transposed(stencil) if merge else stencil
-    index = table(_gather_index, (forward,), torch.int64, source.device)
     if not merge:
-        reads = torch.nn.functional.pad(source.flatten(1), (0, 1)).index_select(1, index)
-        reads = reads.unflatten(1, (taps.shape[1], math.prod(stencil.grid)))
-        return (taps @ reads).unflatten(2, stencil.grid)
+        return (taps @ _gathered(source, taps.shape[1], stencil)).unflatten(2, stencil.grid)
+    index = table(_gather_index, (transposed(stencil),), torch.int64, source.device)
     terms = (taps.T @ source.flatten(2)).flatten(1)
     total = terms.new_zeros(terms.shape[0], math.prod(stencil.grid) + 1)
     total = total.scatter_add(1, index.expand_as(terms), terms)

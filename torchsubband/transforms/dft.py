@@ -11,6 +11,7 @@ from .._static import static, table
 from ..banks import Bank, SeparableBank
 from ..engine import borders, operators, plain
 from ..engine.operators import Bands
+from ..engine.plain_plans import scale
 from ..engine.plan import Level, Plan
 from ..engine.product import ProductSplit
 from ..engine.split import Call, FilterSplit, Region, Split
@@ -84,8 +85,8 @@ class FourierSplit(Split):
         spectrum = dft(resize(x, _torus(stencil)), ndim)[:, None, None]
         phases = decimate(spectrum * _responses(taps, stencil).conj(), stencil.stride)
         phases = resize(dft(phases, ndim, inverse=True).real, reach(stencil).blocks)
-        y = plain._interleave(phases.movedim(2, 0), stencil).contiguous()
-        return operators._scale(operators.as_bands(y, cut), plan)
+        y = plain.interleave(phases.movedim(2, 0), stencil).contiguous()
+        return operators.as_bands(scale(y, plan), cut)
 
     def synthesize(self, bands: Bands, level: Level) -> Tensor:
         return _transposed(bands, *self._filters.operands(level, inverse=True))
@@ -98,7 +99,7 @@ def _transposed(bands: Bands, taps: Tensor, plan: Plan) -> Tensor:
     stencil, ndim = plan.stencil, len(plan.extensions)
     blocks = [n // step for n, step in zip(_torus(stencil), stencil.stride, strict=True)]
     pairs = list(zip(blocks, stencil.phases, strict=True))
-    y = resize(operators.join(operators._scale(bands, plan)), tuple([a * b for a, b in pairs]))
+    y = resize(scale(operators.join(bands), plan), tuple([a * b for a, b in pairs]))
     y = y.reshape(*y.shape[:2], *[n for pair in pairs for n in pair])
     phases = y.permute(0, 1, *range(3, y.ndim, 2), *range(2, y.ndim, 2)).flatten(2, ndim + 1)
     spectrum = expand(dft(phases, ndim), stencil.stride) * _responses(taps, stencil)

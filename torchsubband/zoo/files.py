@@ -49,11 +49,11 @@ def to_bytes(module: nn.Module, card: dict[str, Any] | None = None) -> bytes:
         raise TypeError(f"save takes a bank or a transform first, got {type(module).__name__}")
     if not isinstance(card, (dict, type(None))):
         raise TypeError(f"card must be a dict, got {type(card).__name__}")
-    writer = recipes.Writer()
+    writer = recipes.Writer(_state(module))
     description = {"format_version": FORMAT_VERSION, **writer.module(module), "card": card or {}}
     tensors = {
         name: tensor.detach().to("cpu", copy=True).contiguous()
-        for name, tensor in (_state(module) | writer.tensors).items()
+        for name, tensor in writer.tensors.items()
     }
     _check_finite(tensors, "cannot save")
     try:

@@ -15,10 +15,10 @@ MAX_MODULES = 4096
 
 
 class Writer:
-    """Describes modules. Tensors among their arguments collect in `tensors`."""
+    """Describes modules. Tensors among their arguments join the `state` in `tensors`."""
 
-    def __init__(self) -> None:
-        self.tensors: dict[str, Tensor] = {}
+    def __init__(self, state: dict[str, Tensor]) -> None:
+        self.tensors = dict(state)
         self._seen: list[nn.Module] = []
 
     def module(self, module: Any) -> dict[str, Any]:
@@ -43,7 +43,8 @@ class Writer:
         if isinstance(value, Filters):
             return {"filters": self._value([value.taps, value.origin, value.support])}
         if isinstance(value, Tensor):
-            name = f"@argument.{len(self.tensors)}"
+            known = (name for name, tensor in self.tensors.items() if tensor is value)
+            name = next(known, f"@argument.{len(self.tensors)}")
             self.tensors[name] = value
             return {"tensor": name}
         if isinstance(value, (np.generic, np.ndarray)):
