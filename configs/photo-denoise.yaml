@@ -1,5 +1,5 @@
-# torchsubband-train fit --config photo-denoise --data.path FOLDER
-# The shipped denoiser's FOLDER is the one described in photo.yaml.
+# torchsubband-train fit --config photo-denoise --data.path FOLDER --data.credit TEXT
+# The shipped denoiser's FOLDER and TEXT are those described in photo.yaml.
 model:
   class_path: DenoisingTask
   init_args:
@@ -29,7 +29,6 @@ data:
     validation: 0.15
     steps_per_epoch: 500
     validation_batches: 8
-    credit: The Kodak Lossless True Color Image Suite, and scikit-image's bundled photographs
 trainer:
   max_steps: 2000
   gradient_clip_val: 4

@@ -1,6 +1,7 @@
-# torchsubband-train fit --config photo --data.path FOLDER
+# torchsubband-train fit --config photo --data.path FOLDER --data.credit TEXT
 # For the shipped bank, FOLDER holds kodim01, 03, 07, 09, 13, 15, 19 and 21 of the Kodak suite,
 # and scikit-image's astronaut, camera, chelsea and coffee, all as PNG.
+# TEXT is "The Kodak Lossless True Color Image Suite, and scikit-image's bundled photographs".
 model:
   class_path: CompactionTask
   init_args:
@@ -20,7 +21,6 @@ data:
     validation: 0.15
     steps_per_epoch: 1500
     validation_batches: 8
-    credit: The Kodak Lossless True Color Image Suite, and scikit-image's bundled photographs
 trainer:
   max_steps: 3000
 card:
