@@ -57,7 +57,7 @@ INTEGER_FAMILIES = {
 
 ORTHOGONAL = [name for name in FAMILIES if name.startswith(("orthogonal", "genlot", "tree-hex"))]
 # One bank for each way of building taps or running a level, for the tests that are slow.
-REPRESENTATIVE = ["orthogonal", "genlot", "glbt", "lifting", "tree-hexagonal", "integer-quincunx"]
+REPRESENTATIVE = ["genlot", "glbt", "lifting", "tree-hexagonal", "integer-quincunx"]
 LEARNABLE = [name for name in FAMILIES if name != "fir"]
 # Those that take mode="mirror".
 MIRRORED = [

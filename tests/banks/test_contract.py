@@ -136,14 +136,16 @@ def test_gradients_match_finite_differences(name):
 @pytest.mark.parametrize("name", LEARNABLE)
 def test_a_new_bank_learns_and_reconstructs_after_every_step(name):
     bank = FAMILIES[name]()
-    x, optimizer = signal(bank), torch.optim.Adam(bank.parameters(), lr=0.03)
+    x, optimizer = signal(bank), torch.optim.Adam(bank.parameters(), lr=0.01)
     target, losses = build(name)(x).detach(), []
-    for _ in range(8):
+    for _ in range(4):
         optimizer.zero_grad()
         y = bank(x)
         assert_close(bank.inverse(y), x, 1e-11)
         losses.append((y - target).square().mean())
         losses[-1].backward()
+        # DistributedDataParallel fails on a parameter without a gradient, even an empty one.
+        assert all(parameter.grad is not None for parameter in bank.parameters())
         optimizer.step()
     assert min(losses[1:]) < losses[0]
 

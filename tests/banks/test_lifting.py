@@ -89,6 +89,21 @@ def test_symmetric_steps_give_linear_phase(lattice):
         assert_close(np.flip(core).copy(), core)
 
 
+def test_the_best_known_quincunx_design_is_within_reach():
+    # The taps are the rounded result of a search; the structure restores their moments.
+    bank = tsb.LiftingBank("quincunx", steps=4, size=4).double()
+    found = [
+        [-0.019, 0.089, 0.082, 0.169, -0.765, 0.170, -0.062, -0.852],
+        [-0.006, 0.043, 0.044, 0.017, -0.077, 0.017, 0.010, -0.048],
+        [0.007, 0.012, 0.018, -0.070, 0.323, -0.071, 0.054, 0.415],
+        [0.012, -0.123, -0.123, -0.098, 0.354, -0.097, -0.001, 0.327],
+    ]
+    bank.taps.data.copy_(torch.tensor(found).flatten())
+    assert zero_orders(bank) == (2, 2)
+    gain = tsb.metrics.coding_gain(bank, model="isotropic", levels=6)
+    assert gain == pytest.approx(12.319, abs=2e-3)
+
+
 def test_two_steps_of_one_tap_are_haar():
     x = torch.randn(8, dtype=torch.float64)
     bank = tsb.LiftingBank(2, steps=2, size=1, symmetric=False, signs=(1, -1))

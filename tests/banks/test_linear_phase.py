@@ -67,6 +67,12 @@ def test_a_new_bank_is_a_lowpass_split(lattice, stages, family):
     assert bank.analysis_filters().response(near_dc)[0].abs() ** 2 > 0.95 * bank.lattice.bands
 
 
+@pytest.mark.parametrize(("family", "best"), [(orthogonal, 7.961), (biorthogonal, 8.659)])
+def test_four_bands_reach_the_best_known_coding_gain(family, best):
+    report = tsb.design.fit(family(4, 1, regular=False), tsb.losses.CodingGain(), starts=1)
+    assert -report.loss == pytest.approx(best, abs=1e-3)
+
+
 def test_two_channels_reach_the_quadratic_spline():
     bank = tsb.LinearPhaseBank(2, stages=1).double()
     bank.log_gains.data.fill_(math.log(0.5))

@@ -56,6 +56,12 @@ def to_filters(taps: Tensor, box: Cascade, symmetry: Symmetry | None = None) -> 
     return Filters(taps.unflatten(1, box.shape), box.origin, support=box.support, symmetry=symmetry)
 
 
+def with_empty(taps: Tensor, *parameters: Tensor) -> Tensor:
+    """Put the empty ones of these parameters in the graph, as DistributedDataParallel requires."""
+    empty = [parameter.flatten() for parameter in parameters if not parameter.numel()]
+    return taps + torch.cat(empty).sum() if empty else taps
+
+
 def check_lattice(lattice: Lattice, family: str) -> None:
     if lattice.bands < 2:
         raise ValueError(f"{family} needs a lattice with at least 2 bands, got {lattice}")

@@ -80,11 +80,7 @@ class LiftingBank(Bank):
 
         rungs = self._ladder.rungs
         self._counts = [len(rung.offsets) // (2 if symmetric else 1) for rung in rungs]
-        start = [np.zeros(count) for count in self._counts]
-        weights = (-1.0, 0.5) if rungs[0].target else (1.0, -0.5)
-        for k, weight in enumerate(weights[: len(rungs)]):
-            start[k] = weight * moments.interpolator(self._ladder, k)
-        self.taps = nn.Parameter(torch.tensor(np.concatenate(start).tolist()))
+        self.taps = nn.Parameter(torch.tensor(self._interpolating(1.0, 0.5)))
 
     def analysis_filters(self) -> Filters:
         return ladder.filters(self._ladder, *self._steps_and_gains(), False)
@@ -96,6 +92,13 @@ class LiftingBank(Bank):
         size = self.sizes[0] if len(set(self.sizes)) == 1 else self.sizes
         options = {"symmetric": self.symmetric, "zeros": self.zeros, "integer": self.integer}
         return {"lattice": self.lattice, "steps": self.steps, "size": size, **options}
+
+    def _interpolating(self, *weights: float) -> list[float]:
+        """Return taps whose first steps interpolate, times these weights; the others are zero."""
+        taps = [np.zeros(count) for count in self._counts]
+        for k, (rung, weight) in enumerate(zip(self._ladder.rungs, weights, strict=False)):
+            taps[k] = (-weight if rung.target else weight) * moments.interpolator(self._ladder, k)
+        return [float(tap) for tap in np.concatenate(taps)]
 
     def _free_taps(self) -> Sequence[Tensor]:
         """Return each step's taps in raster order; of a symmetric step, the first half."""
@@ -166,7 +169,13 @@ class LiftingBank(Bank):
         return max(max(ladder.structure(self._ladder, dual)[0]) for dual in (False, True)) - 1
 
     def _restart(self, generator: torch.Generator) -> None:
-        perturb_(self.taps, 0.7 / math.sqrt(max(self._counts)), generator)
+        if not self.taps.requires_grad:
+            return
+        # Good ladders, the 9/7 among them, often overshoot in the first step and correct it later.
+        first, second = torch.rand(2, generator=generator, device="cpu").tolist()
+        start = self._interpolating(0.5 + 3 * first, 0.6 * second - 0.2)
+        self.taps.data.copy_(self.taps.new_tensor(start))
+        perturb_(self.taps, 0.15 / math.sqrt(max(self._counts)), generator)
 
 
 def _step_sizes(size: int | Sequence[int], steps: int, symmetric: bool) -> tuple[int, ...]:

@@ -103,7 +103,8 @@ class LinearPhaseBank(Bank):
 
     def _analysis_and_dual(self) -> tuple[Filters, Filters]:
         taps = linear_cascade.build_taps(self._form, self._blocks(), self.stage_signs)
-        taps = taps * self.signs.unsqueeze(1)
+        angles = (self.angles, self.stretch_angles, self.block_angles, self.block_stretch_angles)
+        taps = cascade.with_empty(taps, *angles, self.overhang_taps) * self.signs.unsqueeze(1)
         analysis, dual = [linear_cascade.to_filters(self._form, side) for side in taps.unbind(0)]
         return self._lengthen(analysis, dual) if sum(self.overhang) else (analysis, dual)
 

@@ -139,7 +139,7 @@ class OrthogonalBank(Bank):
             projectors = (bases @ bases.mT).unbind(0)
             for projector, shift in zip(projectors[::-1], box.shifts[::-1], strict=True):
                 taps = torch.addmm(taps, projector, taps.roll(shift, 1) - taps)
-        return cascade.to_filters(taps * self.signs.unsqueeze(1), box)
+        return cascade.to_filters(self._signed(taps), box)
 
     def synthesis_filters(self) -> Filters:
         return self.analysis_filters().reversed()
@@ -155,7 +155,10 @@ class OrthogonalBank(Bank):
         angles = linear_cascade.per_block(form, self.block_angles, self.angles, dtype)
         blocks = rotations.rotate(angles, linear_cascade.identity(form.size, angles))
         taps = linear_cascade.build_taps(form, blocks, self.stage_signs)
-        return linear_cascade.to_filters(form, taps * self.signs.unsqueeze(1))
+        return linear_cascade.to_filters(form, self._signed(taps))
+
+    def _signed(self, taps: Tensor) -> Tensor:
+        return cascade.with_empty(taps, self.angles, self.block_angles) * self.signs.unsqueeze(1)
 
     def _analysis_and_dual(self) -> tuple[Filters, None]:
         return self.analysis_filters(), None
