@@ -47,7 +47,8 @@ def _checked(h: ArrayLike) -> Array:
 
 
 def _highpass(taps: Array) -> Array:
-    return taps[::-1] * np.resize([-1.0, 1.0], len(taps))
+    signs: Array = np.resize([-1.0, 1.0], len(taps))
+    return taps[::-1] * signs
 
 
 def _defect(taps: Array) -> Array:
