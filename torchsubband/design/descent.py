@@ -1,5 +1,6 @@
-"""Local descent under exact zeros: an augmented Lagrangian, then a projection."""
+"""Local descent under exact zeros: second-order steps, and then a projection onto the zeros."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,9 +34,15 @@ def descend(objective: Objective, x: Array, effort: Effort, sharpen: bool = Fals
 
     A maximum in the loss counts as a 2-norm, and then, if `sharpen`, as ever higher p-norms.
     """
-    lagrangian = _Lagrangian(objective, x)
-    for objective.sharpness in _SHARPNESS if sharpen else (2,):
-        x = lagrangian.solve(x, effort)
+    objective.sharpness = 2
+    with torch.no_grad():
+        squares = len(x) <= _DENSE and objective.loss._residuals(objective.probe(x)) is not None
+    if any(objective.zeros) and len(x) <= _DENSE and not (squares or sharpen):
+        x = _along_zeros(objective, x, effort)
+    else:
+        lagrangian = _Lagrangian(objective, x)
+        for objective.sharpness in _SHARPNESS if sharpen else (2,):
+            x = lagrangian.solve(x, effort, squares and objective.sharpness == 2)
     objective.sharpness = None
     return project(objective, x)
 
@@ -69,10 +76,8 @@ class _Lagrangian:
         self.shift = torch.from_numpy(0 * objective.values(objective.constraints, x))
         self.curvature: Array | None = None
 
-    def solve(self, x: Array, effort: Effort) -> Array:
+    def solve(self, x: Array, effort: Effort, squares: bool) -> Array:
         objective, before = self.objective, np.inf
-        with torch.no_grad():
-            squares = len(x) <= _DENSE and objective.loss._residuals(objective.probe(x)) is not None
         if not squares:
             size = abs(float(objective.values(objective.loss._value, x)))
             self._raise_penalty(max(1, 100 * size / self.penalty))
@@ -107,6 +112,38 @@ class _Lagrangian:
     def _value(self, probe: Probe) -> Tensor:
         value = self.objective.loss._value(probe)
         return value + self._pull(probe).square().sum() if len(self.shift) else value
+
+
+def _along_zeros(objective: Objective, x: Array, effort: Effort) -> Array:
+    """Reach the zeros, and then run sequential quadratic programming on them."""
+    from scipy import optimize
+
+    constraints, value = objective.constraints, objective.loss._value
+    x = _least_squares(objective, constraints, x, ROUGH)
+    if not np.linalg.norm(objective.values(constraints, x)) < 1e-8:
+        return x
+    # SLSQP needs independent constraints, and a family's structure meets some by itself.
+    left, gains, _ = np.linalg.svd(objective.jacobian(constraints, x), full_matrices=False)
+    rows = left.T[gains > 1e-7] / gains[gains > 1e-7, None]
+    if len(rows) == len(x):
+        return x
+    before = float(objective.values(value, x))
+    equality = {
+        "type": "eq",
+        "fun": lambda point: rows @ objective.values(constraints, point),
+        "jac": lambda point: rows @ objective.jacobian(constraints, point),
+    }
+    result = optimize.minimize(
+        _scaled(objective, value, before),
+        x,
+        jac=True,
+        method="SLSQP",
+        constraints=[equality] if len(rows) else [],
+        options={"maxiter": 2 * effort.steps, "ftol": effort.tolerance / 100},
+    )
+    moved = project(objective, result.x)
+    has_zeros = np.linalg.norm(objective.values(constraints, moved)) < 1e-8
+    return moved if has_zeros and objective.values(value, moved) < before else x
 
 
 def _least_squares(objective: Objective, function: Function, x: Array, effort: Effort) -> Array:
@@ -160,19 +197,10 @@ def minimize(
     """Run BFGS from an inverse Hessian if there is one; return the point and the new one."""
     from scipy import optimize
 
-    history = [float(objective.values(function, x))]
-    if not np.isfinite(history[0]):
-        return x, None
-    scale = abs(history[0]) or 1.0
-
-    def scaled(point: Array) -> tuple[float, Array]:
-        value, gradient = objective.gradient(function, point)
-        if not (np.isfinite(value) and np.isfinite(gradient).all()):
-            return 1e10, np.zeros_like(point)
-        return value / scale, gradient / scale
+    scaled, history = _scaled(objective, function, float(objective.values(function, x))), []
 
     def stop_at_stall(intermediate_result: Any) -> None:
-        history.append(intermediate_result.fun * scale)
+        history.append(intermediate_result.fun)
         if len(history) > 10 and history[-11] - history[-1] < effort.tolerance * abs(history[-1]):
             raise StopIteration
 
@@ -189,3 +217,18 @@ def minimize(
     curvature = (result.hess_inv + result.hess_inv.T) / 2
     values = np.linalg.eigvalsh(np.nan_to_num(curvature))
     return result.x, curvature if values[0] > 1e-14 * values[-1] > 0 else None
+
+
+def _scaled(
+    objective: Objective, function: Function, typical: float
+) -> Callable[[Array], tuple[float, Array]]:
+    """Return a function's value and gradient in units of `typical`, with a wall in place of NaN."""
+    scale = abs(typical) or 1.0
+
+    def scaled(x: Array) -> tuple[float, Array]:
+        value, gradient = objective.gradient(function, x)
+        if not (np.isfinite(value / scale) and np.isfinite(gradient).all()):
+            return 1e10, np.zeros_like(x)
+        return value / scale, gradient / scale
+
+    return scaled

@@ -8,6 +8,7 @@ degree below 2p, where p is the zero order. If ρ is its spectral radius on them
 
 import functools
 import math
+from collections.abc import Callable
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -21,8 +22,9 @@ from ..banks import SeparableBank
 from ..banks.names import BankLike, load_bank
 from ..filters import Filters, Structure, box_positions, enclose, live_positions
 from ..lattice import Lattice, integer
-from ..lattice.integer import Matrix
-from .common import Side, autocorrelation, side_filters
+from ..lattice.integer import Matrix, Vector
+from .common import Side, autocorrelation, fast_size, side_filters
+from .regions import Array
 from .zeros import by_degree, measured_order, moment_rows
 
 # Up to this many points, all eigenvalues cost less than Arnoldi's method for one.
@@ -68,13 +70,17 @@ def exponent(filters: Filters, matrix: Matrix, order: int) -> Tensor:
 
 
 class _Operator(NamedTuple):
-    """The entries `T[rows, columns] = b[lags]`, and the polynomials that T's domain excludes."""
+    """T as a convolution on a torus of `size`, and the polynomials that its domain excludes.
 
-    rows: NDArray[np.intp]
-    columns: NDArray[np.intp]
+    `points`, `images` and `lags` are the flat places of each β, each D·α and each entry of b.
+    """
+
+    size: Vector
+    points: NDArray[np.intp]
+    images: NDArray[np.intp]
     lags: NDArray[np.intp]
-    polynomials: NDArray[np.float64]
-    moments: NDArray[np.float64]
+    polynomials: Array
+    moments: Array
 
 
 @functools.lru_cache(maxsize=8)
@@ -85,87 +91,93 @@ def _operator(structure: Structure, matrix: Matrix, order: int) -> _Operator:
             "a Sobolev exponent needs a matrix whose eigenvalues all have the same modulus, "
             f"above 1, and {lattice} is not one; use another matrix of the same lattice"
         )
-    ndim, live, shape = len(matrix), live_positions(structure), np.array(structure[0])
-    _checks.tap_count("the transition operator", len(live) ** 2)
-    lags = _unique((live[:, None] - live).reshape(-1, ndim))
-    cube = box_positions((2 * order + 1,) * ndim, (-order,) * ndim).reshape(-1, ndim)
-    points = cube[abs(cube).sum(axis=1) <= order]
-    while True:
-        columns, which, images = _images(points, lags, matrix)
-        grown = _unique(np.concatenate([points, images]))
-        if len(grown) == len(points):
-            break
-        points = grown
-    rows = np.searchsorted(_keys(points, points), _keys(images, points))
-    flat = np.ravel_multi_index(tuple((lags + shape - 1).T), tuple(2 * shape - 1))
+    points, reach = _invariant_points(structure, matrix, order), np.array(structure[0]) - 1
+    images, lags = points @ np.array(matrix).T, _box(reach)
+    size = fast_size(tuple((abs(images).max(0) + abs(points).max(0) + reach + 1).tolist()))
+    _checks.tap_count("the transition operator", math.prod(size))
+    first, second, third = (
+        np.ravel_multi_index(tuple(where.T), size, mode="wrap") for where in (points, images, lags)
+    )
     basis = islice(by_degree(points, np.ones((1, len(points)))), 2 * order)
     polynomials = np.concatenate([np.zeros((0, len(points))), *basis])
-    return _Operator(rows, columns, flat[which], polynomials, moment_rows(structure, matrix, order))
+    return _Operator(size, first, second, third, polynomials, moment_rows(structure, matrix, order))
 
 
-def _images(
-    points: NDArray[np.int64], lags: NDArray[np.int64], matrix: Matrix
-) -> tuple[NDArray[np.intp], NDArray[np.intp], NDArray[np.int64]]:
-    """Return the pairs of a point and a lag whose sum is some D·α, and those α."""
+def _box(radius: NDArray[np.int64]) -> NDArray[np.int64]:
+    return box_positions(tuple(2 * radius + 1), tuple(-radius)).reshape(-1, len(radius))
+
+
+def _invariant_points(structure: Structure, matrix: Matrix, order: int) -> NDArray[np.int64]:
+    """Grow a ball of radius `order` until T keeps the sequences on it."""
+    from scipy.signal import fftconvolve
+
+    def indicator(points: NDArray[np.int64]) -> Array:
+        shape = np.ptp(points, axis=0) + 1
+        _checks.tap_count("the transition operator", math.prod(shape.tolist()))
+        marks = np.zeros(shape)
+        marks[tuple((points - points.min(axis=0)).T)] = 1
+        return marks
+
+    def centred(marks: Array) -> NDArray[np.int64]:
+        return np.asarray(np.argwhere(marks > 0.5) - np.array(marks.shape) // 2)
+
+    live = indicator(live_positions(structure))
+    lags = indicator(centred(fftconvolve(live, np.flip(live))))
     bands, inverse = integer.index(matrix), np.array(integer.scaled_inverse(matrix)).T
-    _checks.tap_count("the transition operator", len(points) * len(lags) // bands)
-    left, right = points @ inverse, lags @ inverse
-    digits = bands ** np.arange(len(matrix))
-    first, second = np.nonzero((left % bands @ digits)[:, None] == -right % bands @ digits)
-    return first, second, (left[first] + right[second]) // bands
+    points = _box(np.full(len(matrix), order))
+    points = points[abs(points).sum(axis=1) <= order]
+    while True:
+        scaled = centred(fftconvolve(indicator(points), lags)) @ inverse
+        found = scaled[~(scaled % bands).any(axis=1)] // bands
+        grown = centred(indicator(np.concatenate([points, found])))
+        if len(grown) == len(points):
+            return points
+        points = grown
 
 
-def _keys(points: NDArray[np.int64], within: NDArray[np.int64]) -> NDArray[np.intp]:
-    """Number points in raster order, on the box around `within`."""
-    box = tuple(np.ptp(within, axis=0) + 1)
-    return np.asarray(np.ravel_multi_index(tuple((points - within.min(axis=0)).T), box))
-
-
-def _unique(points: NDArray[np.int64]) -> NDArray[np.int64]:
-    """Return the distinct points in raster order, without sorting them."""
-    low = points.min(axis=0)
-    seen = np.zeros(np.ptp(points, axis=0) + 1, dtype=bool)
-    seen[tuple((points - low).T)] = True
-    return np.asarray(np.argwhere(seen) + low)
-
-
-def _spectral_radius(
-    operator: _Operator, b: NDArray[np.float64], slope: bool
-) -> tuple[float, NDArray[np.float64]]:
+def _spectral_radius(operator: _Operator, b: Array, slope: bool) -> tuple[float, Array]:
     """Return ρ and, if `slope`, its gradient with respect to b."""
-    from scipy.sparse import coo_array
+    from scipy import fft
 
     if not np.isfinite(b).all():
         return math.nan, np.full_like(b, math.nan)
-    rows, columns, lags, polynomials, _ = operator
-    transition = coo_array((b[lags], (rows, columns)), shape=(polynomials.shape[1],) * 2)
-    radius, right = _dominant(transition, polynomials)
+    size, points, images, lags, polynomials, _ = operator
+
+    def spectra(rows: Array, places: NDArray[np.intp]) -> Any:
+        torus = np.zeros((*rows.shape[:-1], math.prod(size)))
+        torus[..., places] = rows
+        return fft.rfftn(torus.reshape(*rows.shape[:-1], *size), size)
+
+    def sample(product: Any, places: NDArray[np.intp]) -> Array:
+        torus = fft.irfftn(product, size)
+        return np.asarray(torus.reshape(*torus.shape[: -len(size)], -1)[..., places])
+
+    kernel = spectra(b, lags)
+    radius, right = _dominant(lambda v: sample(kernel * spectra(v, points), images), polynomials)
     if not slope:
         return radius, np.zeros_like(b)
-    left = _dominant(transition.T, polynomials)[1]
-    return radius, np.bincount(lags, left[rows] * right[columns], len(b)) / (left @ right)
+    _, left = _dominant(lambda u: sample(kernel * spectra(u, images), points), polynomials)
+    product = spectra(left, images) * spectra(right, points).conj()
+    return radius, sample(product, lags) / (left @ right)
 
 
-def _dominant(
-    transition: Any, polynomials: NDArray[np.float64]
-) -> tuple[float, NDArray[np.float64]]:
-    """Return the rightmost eigenvalue of the operator with the polynomials projected out.
+def _dominant(transition: Callable[[Array], Array], polynomials: Array) -> tuple[float, Array]:
+    """Return the rightmost eigenpair of a map of rows, with the polynomials projected out.
 
     T maps non-negative spectra to non-negative spectra, so that one is real and is the radius.
     """
     from scipy.sparse.linalg import LinearOperator, eigs
 
-    def apply(v: NDArray[np.float64]) -> NDArray[np.float64]:
-        image = transition @ (v - polynomials.T @ (polynomials @ v))
-        return np.asarray(image - polynomials.T @ (polynomials @ image))
+    def apply(rows: Array) -> Array:
+        image = transition(rows - rows @ polynomials.T @ polynomials)
+        return np.asarray(image - image @ polynomials.T @ polynomials)
 
-    size = transition.shape[0]
+    size = polynomials.shape[1]
     if size <= _DENSE:
-        transition = transition.toarray()
-        values, vectors = np.linalg.eig(apply(np.eye(size)))
+        values, vectors = np.linalg.eig(apply(np.eye(size)).T)
     else:
         start = np.eye(1, size, size // 2)[0]
         linear = LinearOperator((size, size), apply, dtype=np.float64)
-        values, vectors = eigs(linear, 1, which="LR", v0=start, tol=1e-12, rng=0)
+        values, vectors = eigs(linear, 1, which="LR", v0=start, tol=1e-10, rng=0)
     best = values.real.argmax()
     return float(values[best].real), vectors[:, best].real
