@@ -2,47 +2,88 @@
 
 import importlib
 from types import ModuleType
+from typing import TYPE_CHECKING
 
-from . import functional
-from .banks import *
-from .banks.rotated import *
+from . import functional, registry
+from .banks import (
+    Bank,
+    BernsteinBank,
+    FIRBank,
+    LiftingBank,
+    LinearPhaseBank,
+    OrthogonalBank,
+    OrthogonalReflection,
+    SeparableBank,
+    TreeBank,
+)
+from .banks.rotated import RotatedBank
 from .engine import backend
 from .filters import Filters
 from .lattice import Lattice
-from .registry import register, register_lazily as _register_lazily
-from .transforms import *
+from .registry import register
+from .transforms import (
+    Channels,
+    FourierPyramid,
+    OrientedBank,
+    Packets,
+    PacketTree,
+    Pyramid,
+    Subbands,
+    Undecimated,
+)
 from .zoo import card, list_banks, load, save, to_pywt
+
+if TYPE_CHECKING:
+    from . import apps, design, losses, metrics, nn, plot
 
 __version__ = "0.1.0"
 
 __all__ = [
     "Bank",
+    "BernsteinBank",
+    "Channels",
     "FIRBank",
     "Filters",
+    "FourierPyramid",
     "Lattice",
+    "LiftingBank",
+    "LinearPhaseBank",
+    "OrientedBank",
     "OrthogonalBank",
+    "OrthogonalReflection",
+    "PacketTree",
+    "Packets",
     "Pyramid",
+    "RotatedBank",
     "SeparableBank",
     "Subbands",
+    "TreeBank",
+    "Undecimated",
+    "apps",
     "backend",
     "card",
+    "design",
     "functional",
     "list_banks",
     "load",
+    "losses",
+    "metrics",
+    "nn",
+    "plot",
     "register",
     "save",
+    "to_pywt",
 ]
 
-# These load on first use, so that the import stays quick.
-_LAZY = ("apps", "design", "losses", "metrics", "nn", "plot")
-_register_lazily("Denoiser", ".apps")
+registry.register_lazily("Denoiser", ".apps")
 
 
 def __getattr__(name: str) -> ModuleType:
-    if name in _LAZY:
+    # The remaining public names are subpackages, which load on first use to keep the import quick.
+    if name in __all__:
         return importlib.import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:
-    return [*__all__, *_LAZY]
+    return __all__

@@ -87,7 +87,7 @@ def is_traced() -> bool:
     """Whether a compiler, an exporter or a dispatch mode is watching the operations."""
     return (
         torch.compiler.is_compiling()
-        or torch.jit.is_tracing()  # type: ignore[attr-defined]
+        or torch._C._is_tracing()
         or torch._C._len_torch_dispatch_stack() > 0
     )
 

@@ -116,6 +116,7 @@ class Filters:
         """Return every product `H_j(z)·G_k(z)` with the filters of `other`, k running fastest."""
         shape = tuple([a + b - 1 for a, b in zip(self.shape, other.shape, strict=True)])
         origin = tuple([a + b for a, b in zip(self.origin, other.origin, strict=True)])
+        _checks.tap_count("the product filters", self.bands * other.bands * math.prod(shape))
         first, second = self._structure(), other._structure()
         index = table(_sum_index, (first, second), torch.int64, self.taps.device)
         products = self._live_taps()[:, None, :, None] * other._live_taps()[None, :, None, :]
@@ -125,6 +126,8 @@ class Filters:
 
     def outer(self, other: "Filters") -> "Filters":
         """Return the separable products, over this set's axes and then those of `other`."""
+        count = self.bands * other.bands * math.prod(self.shape + other.shape)
+        _checks.tap_count("the product filters", count)
         taps = self.taps.flatten(1)[:, None, :, None] * other.taps.flatten(1)[None, :, None, :]
         support, symmetry = _outer(
             self._structure(), other._structure(), self.symmetry, other.symmetry

@@ -7,6 +7,7 @@ from torch.autograd import gradcheck, gradgradcheck
 from torch.func import functional_call
 
 import torchsubband as tsb
+from torchsubband.engine import plain
 from torchsubband.engine.borders import MODES
 from torchsubband.engine.kernels import launch, program, tiles
 
@@ -30,9 +31,15 @@ def results(pyramid, x, backend):
 def assert_paths_agree(bank, size, mode="periodization", dtype=torch.float64):
     pyramid = tsb.Pyramid(bank, 2, mode=mode)
     x = torch.randn(2, *size, dtype=dtype, requires_grad=True)
-    for fast, plain in zip(results(pyramid, x, "numba"), results(pyramid, x, "torch"), strict=True):
-        scale = 1 + plain.detach().abs().max()
-        assert_close(fast / scale, plain / scale, 1e-12 if dtype == torch.float64 else 2e-5)
+    for fast, slow in zip(results(pyramid, x, "numba"), results(pyramid, x, "torch"), strict=True):
+        scale = 1 + slow.detach().abs().max()
+        assert_close(fast / scale, slow / scale, 1e-12 if dtype == torch.float64 else 2e-5)
+
+
+@pytest.fixture(autouse=True)
+def _slices_at_any_size(monkeypatch):
+    """Other tests cover the plain path's shortcut for small inputs."""
+    monkeypatch.setattr(plain, "_MOST_GATHERED", 0)
 
 
 @pytest.fixture
@@ -124,8 +131,8 @@ def test_batched_gradients_fall_back_to_the_plain_path():
             by_angles, inputs, directions[:, :1, :1], is_grads_batched=True
         )
         found.append([*first, *second])
-    for fast, plain in zip(*found, strict=True):
-        assert_close(fast, plain)
+    for fast, slow in zip(*found, strict=True):
+        assert_close(fast, slow)
 
 
 @pytest.mark.parametrize("backend", ["torch", "numba"])

@@ -2,8 +2,9 @@
 
 Short filters are sums of shifted slices, which touch only the filter's support, fuse under
 `torch.compile`, and on a CPU beat a one-channel convolution several times over. Many bands go
-through matrix products, and lattices with a long period through an index table. No convolution
-is used, so cuDNN's default TF32 rounding cannot cost a GPU its perfect reconstruction.
+through matrix products. An index table serves lattices with a long period, and inputs so small
+that only the number of operations counts. No convolution is used, so cuDNN's default TF32
+rounding cannot cost a GPU its perfect reconstruction.
 """
 
 import contextlib
@@ -22,6 +23,7 @@ from .stencil import Stencil, reach, transposed
 
 _MOST_SLICES = 256
 _MOST_SLICED_BANDS = 4
+_MOST_GATHERED = 2**16
 
 
 def analysis(x: Tensor, taps: Tensor, stencil: Stencil) -> Tensor:
@@ -38,7 +40,7 @@ def tap_gradient(x: Tensor, y: Tensor, count: int, stencil: Stencil) -> Tensor:
     """Return the derivative of ⟨analysis(x), y⟩ by `count` taps a band."""
     bands = y.shape[1]
     with _full_precision(x.device):
-        if _method(stencil, bands) == "gather":
+        if _is_small(x, count) or _method(stencil, bands) == "gather":
             return (y.flatten(2) @ _gathered(x, count, stencil).mT).sum(0)
         components, rows = _components(x.unsqueeze(1), stencil), _deinterleave(y, stencil)
         entries = [rows @ _shifted(components, s, stencil).flatten(1).T for s in _shifts(stencil)]
@@ -49,12 +51,19 @@ def tap_gradient(x: Tensor, y: Tensor, count: int, stencil: Stencil) -> Tensor:
 
 def _apply(source: Tensor, taps: Tensor, stencil: Stencil, merge: bool) -> Tensor:
     """Apply a stencil to one channel, giving a channel per band; or to the bands, and sum them."""
-    method = _method(stencil, sizes(taps.shape)[0])
     with _full_precision(source.device):
+        method = (
+            "gather" if _is_small(source, taps.shape[1]) else _method(stencil, sizes(taps.shape)[0])
+        )
         if method == "gather":
             return _gather(source, taps, stencil, merge)
         apply = _slices if method == "slices" else _products
         return interleave(apply(_components(source, stencil), taps, stencil, merge), stencil)
+
+
+def _is_small(source: Tensor, count: int) -> bool:
+    # A tracer must not see the batch's size, and a GPU would scatter in a random order.
+    return is_eager() and source.is_cpu and source.numel() * count <= _MOST_GATHERED
 
 
 @static
@@ -227,16 +236,18 @@ def _gather_index(stencil: Stencil) -> NDArray[np.int64]:
 
 def _gathered(x: Tensor, count: int, stencil: Stencil) -> Tensor:
     """Return what each tap reads, as `(batch, count, outputs)`."""
+    flat = x.flatten(1) if stencil.wrap else torch.nn.functional.pad(x.flatten(1), (0, 1))
     index = table(_gather_index, (stencil,), torch.int64, x.device)
-    reads = torch.nn.functional.pad(x.flatten(1), (0, 1)).index_select(1, index)
-    return reads.unflatten(1, (count, math.prod(stencil.grid)))
+    return flat.index_select(1, index).view(x.shape[0], count, math.prod(stencil.grid))
 
 
 def _gather(source: Tensor, taps: Tensor, stencil: Stencil, merge: bool) -> Tensor:
+    batch, outputs = source.shape[0], math.prod(stencil.grid)
     if not merge:
-        return (taps @ _gathered(source, taps.shape[1], stencil)).unflatten(2, stencil.grid)
+        y = torch.bmm(taps.expand(batch, -1, -1), _gathered(source, taps.shape[1], stencil))
+        return y.view(batch, taps.shape[0], *stencil.grid)
     index = table(_gather_index, (transposed(stencil),), torch.int64, source.device)
-    terms = (taps.T @ source.flatten(2)).flatten(1)
-    total = terms.new_zeros(terms.shape[0], math.prod(stencil.grid) + 1)
+    terms = torch.bmm(taps.T.expand(batch, -1, -1), source.flatten(2)).flatten(1)
+    total = terms.new_zeros(batch, outputs + (not stencil.wrap))
     total = total.scatter_add(1, index.expand_as(terms), terms)
-    return total[:, :-1].unflatten(1, (1, *stencil.grid))
+    return (total if stencil.wrap else total[:, :-1]).view(batch, 1, *stencil.grid)
