@@ -8,7 +8,7 @@ from pathlib import Path
 import skimage.data
 from matplotlib.figure import Figure
 from torch import Tensor
-from torchsubband_training import cli
+from torchsubband_training import cli  # type: ignore[import-not-found]
 
 import torchsubband as tsb
 from torchsubband._files import atomic_path
@@ -28,8 +28,8 @@ def main(args: Sequence[str] | None = None) -> None:
         parser.error(f"the picture would overwrite {options.image}; choose another --output")
     try:
         image = read_image(options.image or Path(skimage.data.__file__).with_name("astronaut.png"))
-    except (OSError, ValueError) as error:
-        raise SystemExit(f"demo: error: {error}") from None
+    except (OSError, ValueError) as problem:
+        raise SystemExit(f"demo: error: {problem}") from None
 
     shorter = ["--trainer.max_steps=10", "--model.fits.0.starts=1"] if options.quick else []
     cli.main(["fit", "--config=quincunx", f"--trainer.default_root_dir={options.output}", *shorter])

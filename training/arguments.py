@@ -45,7 +45,7 @@ def inline_configs(args: Sequence[str]) -> list[str]:
         elif option in ("-c", "--config"):
             path = config_files.locate(value if equals else pending.pop(0))
             config = config_files.read(path)
-            configs[len(result)] = config if configs else {"name": path.stem} | config
+            configs[len(result)] = config if configs else {"name": path.stem, "card": {}} | config
             result.append("")
         else:
             holders = [config for config in configs.values() if option[2:].split(".")[0] in config]

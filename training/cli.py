@@ -13,11 +13,11 @@ from typing import Any
 import pytorch_lightning as pl
 import torch
 import yaml
+from lightning_fabric.utilities.exceptions import MisconfigurationException
 from pytorch_lightning.callbacks import Callback, ProgressBar
 from pytorch_lightning.cli import LightningArgumentParser, LightningCLI
 from pytorch_lightning.loggers import CSVLogger, TensorBoardLogger
-from pytorch_lightning.utilities.exceptions import MisconfigurationException
-from tqdm.auto import tqdm
+from tqdm.auto import tqdm  # type: ignore[import-untyped]
 
 import torchsubband
 from torchsubband._files import write_bytes
@@ -100,7 +100,8 @@ class _Command(LightningCLI):
         add("--name", type=str, default="bank", help="The run's name; by default the config's.")
         add("--output", type=str | None, help="The bank file; by default outputs/NAME.safetensors.")
         add("--tensorboard", type=bool, default=False, help="Log to TensorBoard as well as CSV.")
-        add("--card", type=dict[str, Any], default={}, help="A description, licence and figures.")
+        # With dict[str, Any] the parser would read each text as YAML once more.
+        add("--card", type=dict, default={}, help="A description, licence and figures.")
 
     def _parse_ckpt_path(self) -> None:
         """The config alone says what to build: a checkpoint must not name code to run."""
@@ -115,7 +116,7 @@ class _Command(LightningCLI):
             raise ValueError(f"--output must name a file, and {self.output} is a folder")
         self.checkpoint = options.ckpt_path and _find_checkpoint(options.ckpt_path, self.runs)
         settings = json.loads(self._parser("fit").dump(options, skip_unset=False, format="json"))
-        self.settings = _given(settings) | {"trainer": _given(settings["trainer"])}
+        self.settings: dict[str, Any] = _given(settings) | {"trainer": _given(settings["trainer"])}
 
     def instantiate_classes(self) -> None:
         # The parser would bury a constructor's own message under a report on the types it tried.
@@ -193,7 +194,7 @@ class _Command(LightningCLI):
 
     def _card(self) -> dict[str, Any]:
         settings, trainer = self.settings, self.settings["trainer"]
-        recipe = {
+        recipe: dict[str, Any] = {
             key: settings[key] for key in ("seed_everything", "model", "data") if key in settings
         }
         recipe["trainer"] = {key: trainer[key] for key in _RECIPE_OPTIONS if key in trainer}

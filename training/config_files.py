@@ -1,6 +1,7 @@
 """Reading configs, by path or by bundled name, however an editor has saved them."""
 
 import re
+from importlib import resources
 from pathlib import Path
 from typing import Any
 
@@ -8,9 +9,7 @@ import yaml
 
 from torchsubband._checks import suggestion
 
-from . import configs
-
-BUNDLED = Path(configs.__file__).parent
+BUNDLED = Path(str(resources.files(f"{__package__}.configs")))
 MAX_BYTES = 2**20
 MAX_VALUES = 100_000
 
@@ -84,6 +83,9 @@ def override(config: dict[str, Any], key: str, text: str) -> bool:
     if section not in ("model", "data", "card") or not path:
         return False
     holder: Any = config.get(section)
+    if section == "card" and isinstance(holder, dict) and len(path) == 1 and path != ["figures"]:
+        holder[path[0]] = text
+        return True
     if section != "card" and isinstance(holder, dict):
         holder = holder.get("init_args")
     if len(path) == 1 and not (isinstance(holder, dict) and _is_nested(holder.get(path[0]))):

@@ -102,7 +102,7 @@ def check_call(
     # A bank's __new__ takes anything, and would hide the constructor's signature.
     is_module = isinstance(function, type) and issubclass(function, nn.Module)
     try:
-        signature = inspect.signature(function.__init__ if is_module else function)  # type: ignore[misc]
+        signature = inspect.signature(function.__init__ if is_module else function)
     except ValueError:
         return
     known = list(signature.parameters.values())[is_module:]

@@ -26,6 +26,19 @@ def test_a_plane_has_axis_0_down_and_dc_in_the_middle():
     np.testing.assert_allclose(low**2 + high**2, 1, atol=1e-9)
 
 
+def test_many_bands_share_one_map():
+    (shown,) = images(tsb.plot.responses(tsb.OrthogonalBank((5, 5), 0)))
+    hues = (shown / shown.sum(-1, keepdims=True)).round(4).reshape(-1, 3)
+    assert len(np.unique(hues, axis=0)) == 25
+
+
+def test_every_slice_of_the_taps_is_shown():
+    bank = tsb.SeparableBank("db4", None, None)
+    expected = bank.analysis_filters().taps.flatten(1).numpy()
+    shown = np.reshape(images(tsb.plot.taps(bank)), (2, 8))
+    np.testing.assert_allclose(shown, expected / abs(expected).max())
+
+
 def test_slices_cut_the_first_axis():
     planes = images(tsb.plot.responses(tsb.SeparableBank("haar", None, None)))
     expected = [1, 0.5**0.5, 0, 0, 0.5**0.5, 1]

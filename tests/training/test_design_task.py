@@ -61,6 +61,12 @@ def test_without_a_loss_the_bank_is_exported_as_built(train):
     assert tsb.card(result)["figures"]["zero_order"] == 4
 
 
+def test_a_cards_texts_stay_texts(train):
+    notes = {"description": "Two bands: short", "source": "[1]", "version": "1.10"}
+    card = tsb.card(train(write(notes, bank=CASCADE), "--card.licence=Mine: no copies"))
+    assert {key: card[key] for key in notes} == notes and card["licence"] == "Mine: no copies"
+
+
 @pytest.mark.parametrize(
     ("arguments", "options", "message"),
     [
@@ -82,6 +88,7 @@ def test_a_shipped_card_is_true_of_its_taps(name):
     card = tsb.card(name)
     assert {"description", "lattice", "family", "data", "licence"} <= card.keys()
     config = config_files.read(config_files.locate(name))
+    assert isinstance(card["description"], str)
     assert card["recipe"]["figures"] == config["card"].get("figures", {})
     for key, value in cards.measure(tsb.load(name), card["recipe"]["figures"]).items():
         assert card["figures"][key] == pytest.approx(value, rel=1e-6, abs=1e-11), key

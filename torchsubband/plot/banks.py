@@ -21,6 +21,7 @@ from .canvas import Source
 # How many bands stay legible, by the number of axes.
 _MOST_BANDS = {1: 32, 2: 256}
 _MOST_SLICED_BANDS = 4
+_MOST_TILED_RESPONSES = 16
 _FLOOR_DB = -70
 _SIGNED: dict[str, Any] = {"cmap": "RdBu_r", "vmin": -1, "vmax": 1}
 
@@ -47,8 +48,15 @@ def taps(bank: Source, *, side: Side = "analysis", ax: Axes | None = None) -> Fi
     columns, height, width = canvas.band_columns(found, len(values)), *values.shape[-2:]
     images = list(_by_peak(values).reshape(-1, height, width))
     if filters.ndim > 2:
-        columns = len(images) // len(values)
-        names = [name if j == 0 else "" for name in names for j in range(columns)]
+        # Each band starts a new row, and its slices wrap.
+        slices = len(images) // len(values)
+        columns = math.ceil(slices / math.ceil(slices / math.ceil(1.3 * len(images) ** 0.5)))
+        padding = ((0, 0), (0, -slices % columns), (0, 0), (0, 0))
+        rows = np.pad(
+            np.reshape(images, (-1, slices, height, width)), padding, constant_values=np.nan
+        )
+        images = list(rows.reshape(-1, height, width))
+        names = [name if j == 0 else "" for name in names for j in range(rows.shape[1])]
     canvas.tiles(ax, images, names, columns, **_SIGNED, interpolation="nearest")
     size = " × ".join(map(str, filters.shape))
     canvas.label(ax, title, size + (", in slices of the last two axes" * (filters.ndim > 2)))
@@ -71,8 +79,12 @@ def responses(bank: Source, *, side: Side = "analysis", ax: Axes | None = None) 
         canvas.label(ax, title, "frequency / π", "dB")
         return figure
     cuts = [0.0] if filters.ndim == 2 else [0.0, 0.5, 1.0]
-    size = 256 if filters.bands <= 16 else 64
-    planes = torch.stack([_plane(filters, cut, size) for cut in cuts], 1) / gain
+    planes = torch.stack([_plane(filters, cut, 256) for cut in cuts], 1) / gain
+    if filters.bands > _MOST_TILED_RESPONSES:
+        ax.imshow(canvas.patchwork(planes[:, 0].numpy()), extent=(-1, 1, 1, -1))
+        ax.set(xticks=[-1, 0, 1], yticks=[-1, 0, 1])
+        canvas.label(ax, title, "ω₁ / π, coloured by the strongest band", "ω₀ / π")
+        return figure
     images = list(planes.flatten(0, 1).numpy(force=True))
     names = [f"band {k}" for k in range(filters.bands)]
     columns = canvas.band_columns(found, filters.bands)

@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from matplotlib.layout_engine import ConstrainedLayoutEngine
@@ -70,6 +71,14 @@ def colors(count: int) -> list[Any]:
     return list(matplotlib.colormaps["turbo"](np.linspace(0.05, 0.95, count)))
 
 
+def patchwork(magnitudes: NDArray[Any]) -> NDArray[Any]:
+    """Return RGB for `(bands, H, W)`: the colour of the strongest band, darker where weak."""
+    # A fixed shuffle, so that neighbouring bands differ in colour.
+    palette = np.random.default_rng(0).permutation(to_rgba_array(colors(len(magnitudes)))[:, :3])
+    strongest = magnitudes.max(0) ** 0.5
+    return np.asarray(palette[magnitudes.argmax(0)] * (strongest / strongest.max())[..., None])
+
+
 def first_bank(source: Source) -> Bank:
     """Return a bank, or the finest bank of a transform, loading it if it is a name."""
     module = load(source) if isinstance(source, (str, os.PathLike)) else source
@@ -117,12 +126,14 @@ def tiles(
     corners: NDArray[Any] | None = None,
     **style: Any,
 ) -> AxesImage:
-    """Draw images of one shape in a grid, with their names if they are few."""
+    """Draw images of one shape in a grid, with their names if they are few; NaN leaves a gap."""
     height, width = images[0].shape
     gap = _GAP * max(height, width)
-    named = len(images) <= _MOST_LABELS
+    named = sum(map(bool, names)) <= _MOST_LABELS
     down, across = height + gap * (2.2 if named else 1), width + gap
     for k, (image, name) in enumerate(zip(images, names, strict=True)):
+        if np.isnan(image).all():
+            continue
         left, top = k % columns * across, k // columns * down
         drawn = ax.imshow(image, extent=(left, left + width, top + height, top), **style)
         frame = Rectangle((left, top), width, height, fill=False, color=FAINT, linewidth=0.6)

@@ -116,7 +116,7 @@ def _draw_band(ax: Axes, band: NDArray[Any], box: Box) -> None:
     limit = np.quantile(abs(band), 0.99) or abs(band).max() or 1
     low, high = (band.min(), band.max()) if is_picture else (-limit, limit)
     extent = (left, left + width, top + height, top)
-    ax.imshow(band, cmap="gray", vmin=low, vmax=high, extent=extent)
+    ax.imshow(band, cmap="gray", vmin=float(low), vmax=float(high), extent=extent)
     ax.add_patch(Rectangle((left, top), width, height, fill=False, color="white", linewidth=0.8))
 
 
