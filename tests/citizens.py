@@ -123,11 +123,14 @@ CITIZENS = {
 # These round, so their derivatives are straight-through and no finite difference finds them.
 ROUNDING = list(families.INTEGER_FAMILIES)
 
-# Tracing takes seconds, so by default one citizen of each class stands for the others.
-_ONE_OF_EACH = ["genlot", "linear-phase", "lifting", "integer", "tree-hexagonal", "rotated"]
-_ONE_OF_EACH += ["reflection"]
-_ONE_OF_EACH += list(CITIZENS)[list(CITIZENS).index("pyramid") :]
-TRACED = list(CITIZENS) if os.environ.get("TORCHSUBBAND_TRACE_ALL") else _ONE_OF_EACH
+# Tracing takes seconds a citizen. By default one of each class is compiled, and two are exported.
+_FAMILIES = ["genlot", "linear-phase", "lifting", "integer", "tree-hexagonal", "rotated"]
+_OTHERS = list(CITIZENS)[list(CITIZENS).index("pyramid") :]
+_ALL = bool(os.environ.get("TORCHSUBBAND_TRACE_ALL"))
+COMPILED = list(CITIZENS) if _ALL else _FAMILIES + _OTHERS
+EXPORTED = list(CITIZENS) if _ALL else ["down-up", "log-det"]
+# These need operations on complex tensors that the ONNX exporter lacks.
+WITHOUT_ONNX = ["oriented", "oriented-dense"]
 
 
 def build(name):

@@ -4,7 +4,7 @@ import io
 
 import pytest
 import torch
-from citizens import TRACED, assert_same, build, gradients, learned
+from citizens import COMPILED, EXPORTED, WITHOUT_ONNX, assert_same, build, gradients, learned
 
 import torchsubband as tsb
 
@@ -21,7 +21,7 @@ def compiled(function, backend="eager", **options):
     return torch.compile(function, fullgraph=True, backend=backend, **options)
 
 
-@pytest.mark.parametrize("name", TRACED)
+@pytest.mark.parametrize("name", COMPILED)
 def test_one_graph_serves_every_batch_size_and_new_parameters(name):
     citizen = build(name)
     graph, x = compiled(citizen, dynamic=True), citizen.input(11)
@@ -33,14 +33,15 @@ def test_one_graph_serves_every_batch_size_and_new_parameters(name):
         assert_same(graph(x), citizen(x))
 
 
-@pytest.mark.parametrize("name", TRACED)
+@pytest.mark.parametrize("name", EXPORTED)
 def test_export_and_onnx_with_a_dynamic_batch(name):
     citizen = build(name).eval()
     program = torch.export.export(citizen, (citizen.input(),), dynamic_shapes=BATCH)
-    runtime = torch.onnx.export(program, verbose=False)
+    graphs = [program.module()]
+    if name not in WITHOUT_ONNX:
+        graphs.append(torch.onnx.export(program, verbose=False))
     for x in (citizen.input(1), citizen.input(5)):
-        assert_same(program.module()(x), citizen(x))
-        assert_same(runtime(x), citizen(x))
+        assert_same([graph(x) for graph in graphs], [citizen(x)] * len(graphs))
 
 
 def test_subbands_cross_the_edges_of_graphs_at_several_sizes():

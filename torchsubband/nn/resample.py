@@ -175,6 +175,11 @@ def _log_det_per_block(bank: Bank) -> Tensor:
     With an FIR inverse, det E(z) is a monomial, so its modulus is the same at every frequency.
     """
     bands = bank.lattice.bands
-    matrix = bank.analysis_filters().polyphase(bank.lattice).taps.flatten(1).sum(1)
-    log_det: Tensor = torch.linalg.slogdet(matrix.view(bands, bands))[1]
-    return log_det
+    rest = bank.analysis_filters().polyphase(bank.lattice).taps.flatten(1).sum(1).view(bands, bands)
+    # Gram-Schmidt, because ONNX has no `slogdet`.
+    squares = []
+    for _ in range(bands - 1):
+        row, rest = rest[0], rest[1:]
+        squares.append(row.square().sum())
+        rest = rest - (rest * row).sum(1, keepdim=True) / squares[-1] * row
+    return torch.stack([*squares, rest.square().sum()]).log().sum() / 2

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Literal
 
+import torch
 from torch import Tensor
 
 from .. import _checks
@@ -23,7 +24,8 @@ class FourierPyramid(Pyramid):
     """A `Pyramid`, with its arguments and coefficients, that filters and decimates with FFTs.
 
     Its cost hardly depends on the filters' length. `responses` and `lattices` describe the
-    equivalent parallel bank.
+    equivalent parallel bank. An exported graph filters directly, as a `Pyramid` does, because
+    ONNX lacks most operations on complex tensors.
 
     >>> x = torch.rand(3, 29, 40)
     >>> c = tsb.FourierPyramid("db20", levels=2, ndim=2)(x)
@@ -73,5 +75,7 @@ class FourierPyramid(Pyramid):
         return [Lattice(matrix) for matrix in channel_matrices(self._matrices())]
 
     def _splits(self, call: Call) -> list[Split]:
+        if torch.compiler.is_exporting():
+            return super()._splits(call)
         splits = [fourier_split(bank, call) for bank in self.level_banks()[: len(self.banks)]]
         return splits * (self.levels // len(splits))
