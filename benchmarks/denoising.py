@@ -49,6 +49,7 @@ def volume_methods() -> dict[str, Method]:
         "separable haar": "haar",
         "separable sym4": "sym4",
         "FCO Haar": tsb.OrthogonalBank("fco", stages=0).requires_grad_(False),
+        "db3-fco": "db3-fco",
         "fco-smooth": "fco-smooth",
     }
     methods = {"photo-denoise, slice by slice": ours(ndim=2)}
