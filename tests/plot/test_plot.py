@@ -131,3 +131,8 @@ def test_mistakes_are_named():
         tsb.plot.subbands("db2", torch.rand(8, 8))
     with pytest.raises(TypeError, match="one Matplotlib Axes"):
         tsb.plot.taps("db2", ax=Figure().subplots(2))
+
+
+def test_each_function_is_sliced_through_its_own_peak():
+    peaks = [abs(image).max() for image in images(tsb.plot.wavelets("mcclellan-fco"))]
+    assert min(peaks) > 0.8

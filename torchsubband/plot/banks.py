@@ -129,7 +129,7 @@ def wavelets(
     matrix = np.linalg.matrix_power(np.array(found.lattice.rows, dtype=float), iterations)
     images = _upright(values, points.numpy(), matrix)
     canvas.tiles(ax, images, names, canvas.band_columns(found, len(values)), **_SIGNED)
-    canvas.label(ax, title, "the slice through the peak of φ" * (filters.ndim > 2))
+    canvas.label(ax, title, "a slice through each one's peak" * (filters.ndim > 2))
     return figure
 
 
@@ -175,20 +175,21 @@ def _enough_iterations(bank: Bank, filters: Filters) -> int:
 def _upright(
     values: NDArray[Any], points: NDArray[Any], matrix: NDArray[Any]
 ) -> list[NDArray[Any]]:
-    """Resample the visible part on a square grid over the last two axes, through φ's peak."""
+    """Resample the visible part on a square grid over the last two axes, through each peak."""
     from scipy import ndimage
 
-    visible = (
-        points[(abs(values) >= 0.02).any(0)] if values.any() else points.reshape(-1, len(matrix))
-    )
-    low, high = visible.min(0)[-2:], visible.max(0)[-2:]
+    flat = points.reshape(-1, len(matrix))
+    visible = flat[(abs(values) >= 0.02 * abs(values).max()).any(0).ravel(), -2:]
+    low, high = visible.min(0), visible.max(0)
     offsets = np.linspace(-0.55, 0.55, 192 if len(values) <= 16 else 64) * (high - low).max()
-    grid = np.tile(
-        points.reshape(-1, len(matrix))[abs(values[0]).argmax()], (*offsets.shape * 2, 1)
-    )
-    grid[..., -2:] = np.stack(np.meshgrid(offsets, offsets, indexing="ij"), -1) + (low + high) / 2
-    index = np.moveaxis((grid - points[(0,) * len(matrix)]) @ matrix.T, -1, 0)
-    return [ndimage.map_coordinates(band, index, order=1, mode="grid-constant") for band in values]
+    plane = np.stack(np.meshgrid(offsets, offsets, indexing="ij"), -1) + (low + high) / 2
+    images = []
+    for band in values:
+        grid = np.tile(flat[abs(band).argmax()], (*plane.shape[:2], 1))
+        grid[..., -2:] = plane
+        index = np.moveaxis((grid - flat[0]) @ matrix.T, -1, 0)
+        images.append(ndimage.map_coordinates(band, index, order=1, mode="grid-constant"))
+    return images
 
 
 def _by_peak(values: NDArray[Any]) -> NDArray[Any]:
