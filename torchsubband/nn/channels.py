@@ -42,7 +42,7 @@ class PerChannel(nn.Module):
     ) -> None:
         super().__init__()
         if isinstance(bank, (list, tuple, nn.ModuleList)):
-            banks = [resolve_bank(entry, ndim) for entry in bank]  # type: ignore[arg-type]
+            banks = [resolve_bank(entry, ndim) for entry in bank]
             if not banks or channels not in (None, len(banks)):
                 raise ValueError(
                     f"bank must list one bank for each of channels={channels}, got {len(banks)}"

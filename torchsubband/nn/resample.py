@@ -125,7 +125,8 @@ class SubbandUp(_Invertible):
 
     def forward(self, y: Tensor, shape: Sequence[int] | None = None) -> Tensor:
         """Merge the channels. `shape`, such as a skip connection's, restores a padded size."""
-        return self.bank.inverse(self._unflatten(y), shape, mode=self.mode)
+        x: Tensor = self.bank.inverse(self._unflatten(y), shape, mode=self.mode)
+        return x
 
     def log_det(self, y: Tensor) -> Tensor:
         """Return minus `SubbandDown.log_det` for each sample of `(..., C·M, *grid)`."""
@@ -142,7 +143,7 @@ class SubbandUp(_Invertible):
                 f"the number of channels must be a multiple of the bank's {bands} bands, got "
                 f"{y.shape[axis]} in shape {tuple(y.shape)}"
             )
-        return y.unflatten(axis, (y.shape[axis] // bands, bands))
+        return torch.unflatten(y, axis, (y.shape[axis] // bands, bands))
 
 
 class SubbandPool(_Level):
