@@ -153,5 +153,5 @@ def energy(outputs):
 def gradients(citizen, x, call=None):
     """Return the gradient of `energy` for the input and each parameter, by plain autograd."""
     x = x.detach().requires_grad_()
-    value = energy((call or citizen)(x))
+    value = energy((citizen if call is None else call)(x))
     return torch.autograd.grad(value, [x, *citizen.parameters()], materialize_grads=True)
