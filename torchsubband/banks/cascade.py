@@ -59,7 +59,8 @@ def to_filters(taps: Tensor, box: Cascade, symmetry: Symmetry | None = None) -> 
 def with_empty(taps: Tensor, *parameters: Tensor) -> Tensor:
     """Put the empty ones of these parameters in the graph, as DistributedDataParallel requires."""
     empty = [parameter.flatten() for parameter in parameters if not parameter.numel()]
-    return taps + torch.cat(empty).sum() if empty else taps
+    # The ONNX exporter refuses to join tensors that are all empty.
+    return taps + torch.cat(empty).sum() if empty and not torch.compiler.is_exporting() else taps
 
 
 def check_lattice(lattice: Lattice, family: str) -> None:
