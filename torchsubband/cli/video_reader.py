@@ -1,0 +1,243 @@
+"""Reading a video file or a folder of images, one frame at a time.
+
+A frame is an image as `_images` has it: `(C, H, W)` of uint8 or uint16, upright.
+"""
+
+import collections
+import contextlib
+import itertools
+import math
+import re
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass, field
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from .. import _images
+from .common import check_input, report
+
+DEFAULT_RATE = Fraction(25)
+_MOST_TICKS = 10**6
+# Without these FFmpeg rounds roughly, and interpolates chroma only down the columns.
+SCALING = "BICUBIC", "ACCURATE_RND", "FULL_CHR_H_INT", "FULL_CHR_H_INP"
+# FFmpeg's pixel format for each number of channels, at 8 and at 16 bits.
+PACKED = {1: ("gray", "gray16le"), 3: ("rgb24", "rgb48le"), 4: ("rgba", "rgba64le")}
+
+# The time in seconds, and the image.
+Frames = Generator[tuple[Fraction, Tensor], None, None]
+
+
+@dataclass
+class Video:
+    """The frames still to be read, and what a copy of the video has to keep."""
+
+    path: Path
+    frames: Frames
+    first: Tensor
+    count: int | None
+    rate: Fraction
+    time_base: Fraction
+    bits: int
+    aspect: Fraction | None = None
+    subsampled: bool = True
+    colour: dict[str, int] = field(default_factory=dict)
+    profile: bytes | None = None
+    has_audio: bool = False
+    others: tuple[str, ...] = ()
+
+
+def load_av() -> Any:
+    """Return PyAV, or say how to get it."""
+    try:
+        import av
+    except ImportError as error:
+        raise ImportError(
+            'video files need PyAV: pip install "torchsubband[video]", or use folders of frames'
+        ) from error
+    return av
+
+
+def scaling() -> int:
+    """Return the flags for converting between pixel formats."""
+    return sum(load_av().video.reformatter.Interpolation[name] for name in SCALING)
+
+
+@contextlib.contextmanager
+def explained(action: str, path: Path) -> Iterator[None]:
+    """Turn FFmpeg's errors into ones that name the file."""
+    av = load_av()
+    try:
+        yield
+    except av.FFmpegError as error:
+        raise ValueError(f"cannot {action} {path}: {error.strerror}") from error
+
+
+def open_container(path: Path) -> Any:
+    """Open a file for reading. Neither its name nor a playlist in it can reach the network."""
+    with explained("read", path):
+        options = {"protocol_whitelist": "file"}
+        name = f"file:{path.resolve()}"
+        return load_av().open(name, container_options=options, metadata_errors="replace")
+
+
+@contextlib.contextmanager
+def read_video(path: Path, rate: Fraction | None = None) -> Iterator[Video]:
+    """Open a video file, or a folder whose images are `rate` frames a second."""
+    if path.is_dir():
+        yield _read_folder(path, rate or DEFAULT_RATE)
+        return
+    check_input(path)
+    if rate is not None:
+        raise ValueError(f"--fps is for a folder of frames, and {path} has a rate of its own")
+    with open_container(path) as container:
+        video = _read_file(path, container)
+        with contextlib.closing(video.frames):
+            yield video
+
+
+def _read_folder(folder: Path, rate: Fraction) -> Video:
+    def counting_order(path: Path) -> list[str | int]:
+        parts = re.split(r"([0-9]+)", path.name)
+        return [int(part) if i % 2 else part.lower() for i, part in enumerate(parts)]
+
+    files = [p for p in sorted(folder.iterdir()) if not p.name.startswith(".") and p.is_file()]
+    paths = sorted((p for p in files if p.suffix.lower() in _images.SUFFIXES), key=counting_order)
+    if not paths:
+        raise ValueError(f"{folder} holds no images ending in {', '.join(_images.SUFFIXES)}")
+    if skipped := set(files) - set(paths):
+        report("warning", f"skipping what is not an image, such as {min(skipped)}")
+    first, profile, converted_from = _images.read_picture(paths[0])
+    if converted_from:
+        report("warning", f"{folder} was converted from {converted_from} to RGB")
+    frames = (
+        (i / rate, _like(first, _images.read_image(path), str(path)))
+        for i, path in enumerate(paths)
+    )
+    bits = 8 * first.element_size()
+    return Video(folder, frames, first, len(paths), rate, 1 / rate, bits, profile=profile)
+
+
+def _read_file(path: Path, container: Any) -> Video:
+    cover = load_av().stream.Disposition.attached_pic
+    stream = next((s for s in container.streams.video if not s.disposition & cover), None)
+    if stream is None or stream.codec_context is None:
+        raise ValueError(f"{path} holds no video that can be decoded")
+    decoded = _decode(path, container, stream)
+    head = next(decoded, None)
+    if head is None:
+        raise ValueError(f"{path} holds no frames")
+    layout = head.format
+    bits = (
+        8 if layout.is_bayer and "16" not in layout.name else max(c.bits for c in layout.components)
+    )
+    if bits > 16 or re.search("f(16|32)", layout.name):
+        raise ValueError(f"{path} has {layout.name} samples; convert it to 16-bit integers")
+    if layout.has_palette or any(c.is_alpha for c in layout.components):
+        channels = 4
+    else:
+        channels = 1 if len(layout.components) == 1 else 3
+    bits = 16 if layout.is_bayer and "16" in layout.name else max(bits, 8)
+    transposed, flips = _orientation(path, head)
+    reformatter = load_av().video.reformatter.VideoReformatter()
+    options = {"format": PACKED[channels][bits > 8], "interpolation": scaling()}
+
+    def upright(frame: Any) -> Tensor:
+        with explained("read", path):
+            array = np.atleast_3d(reformatter.reformat(frame, **options).to_ndarray())
+        array = array.transpose(2, 1, 0) if transposed else array.transpose(2, 0, 1)
+        return torch.from_numpy(np.flip(array, flips).copy())
+
+    def frames() -> Frames:
+        time = None
+        for i, frame in enumerate(itertools.chain([head], decoded)):
+            own = None if frame.pts is None else frame.pts * stream.time_base
+            if time is None:
+                time = start = own or Fraction(0)
+            elif own is None or own <= time:
+                time += 1 / rate
+            else:
+                # Matroska rounds times to milliseconds, which would make a steady rate uneven.
+                steady = start + round((own - start) * rate) / rate
+                time = steady if steady > time and abs(steady - own) < stream.time_base else own
+            yield time, _like(first, upright(frame), f"frame {i} of {path}")
+        assert time is not None
+        if time + max(2 / rate, Fraction(1, 2)) < _declared_length(stream):
+            report("warning", f"{path} ends early, after {float(time - start):.2f} s")
+
+    first, aspect = upright(head), stream.sample_aspect_ratio
+    rate = Fraction(stream.guessed_rate or stream.average_rate or DEFAULT_RATE)
+    ticks = math.lcm(stream.time_base.denominator, rate.numerator)
+    tags = ["color_primaries", "color_trc"]
+    is_yuv = channels > 1 and not (layout.is_rgb or layout.has_palette)
+    tags += ["colorspace", "color_range"] if is_yuv else []
+    return Video(
+        path,
+        frames(),
+        first,
+        stream.frames or round(_declared_length(stream) * rate) or None,
+        rate,
+        Fraction(1, ticks) if ticks <= _MOST_TICKS else stream.time_base,
+        bits,
+        aspect=1 / aspect if aspect and transposed else aspect,
+        subsampled=not is_yuv or layout.chroma_height(16) < 16,
+        colour={tag: int(getattr(head, tag)) for tag in tags},
+        has_audio=len(container.streams.audio) > 0,
+        others=tuple(s.type for s in container.streams if s is not stream and s.type != "audio"),
+    )
+
+
+def _decode(path: Path, container: Any, stream: Any) -> Iterator[Any]:
+    decoder = stream.codec_context
+    # FFmpeg's own VP8 and VP9 decoders ignore WebM's alpha channel.
+    with_alpha = {"vp8": "libvpx", "vp9": "libvpx-vp9"}.get(decoder.name)
+    with explained("read", path):
+        if with_alpha and _tag(stream, "alpha_mode") == "1":
+            decoder = load_av().CodecContext.create(with_alpha, "r")
+        slots: collections.deque[int | None] = collections.deque()
+        for packet in container.demux(stream):
+            frames = decoder.decode(packet)
+            if packet.is_corrupt or any(frame.is_corrupt for frame in frames):
+                raise ValueError(f"cannot read {path}: it is damaged or cut short")
+            # AVI stores only the order of decoding, whose slots the frames fill as they are shown.
+            if container.format.name == "avi":
+                slots += [packet.dts] * bool(packet.size)
+                for frame in frames:
+                    frame.pts = slots.popleft() if slots else None
+            yield from frames
+
+
+def _tag(stream: Any, name: str) -> str:
+    return next((str(v) for k, v in stream.metadata.items() if k.lower() == name), "")
+
+
+def _declared_length(stream: Any) -> float:
+    """Return the seconds that the file's header promises, or 0."""
+    if stream.duration:
+        return float(stream.duration * stream.time_base)
+    clock = re.fullmatch(r"(\d+):(\d+):(\d+\.?\d*)", _tag(stream, "duration"))
+    return 3600 * int(clock[1]) + 60 * int(clock[2]) + float(clock[3]) if clock else 0
+
+
+def _orientation(path: Path, frame: Any) -> tuple[bool, tuple[int, ...]]:
+    """Return whether a player swaps the axes, and which axes of `(C, H, W)` it then reverses."""
+    matrix = frame.side_data.get("DISPLAYMATRIX")
+    if matrix is None:
+        return False, ()
+    (a, b), (c, d) = np.frombuffer(bytes(matrix), np.int32).reshape(3, 3)[:2, :2].tolist()
+    if (a or d) and (b or c):
+        raise ValueError(f"{path} is shown turned by {frame.rotation}°; only right angles work")
+    return bool(b), tuple(axis for axis, sign in ((1, b + d), (2, a + c)) if sign < 0)
+
+
+def _like(first: Tensor, image: Tensor, name: str) -> Tensor:
+    def describe(x: Tensor) -> str:
+        return f"{x.shape[2]}×{x.shape[1]} with {len(x)} channels of {8 * x.element_size()} bits"
+
+    if (image.shape, image.dtype) != (first.shape, first.dtype):
+        raise ValueError(f"{name} is {describe(image)}, but the first frame is {describe(first)}")
+    return image
