@@ -148,6 +148,7 @@ def tiff(array, **options):
         (b"P6 1 1 65535 abcdef", "more than 8 bits"),
         (tiff(np.zeros((5, 7), np.float32)), "unsigned integers"),
         (tiff(np.zeros((5, 7), np.int16)), "unsigned integers"),
+        (tiff(noise(4), photometric="rgb", extrasamples=[0]), "extra channel"),
         (tiff(np.zeros((2, 5, 7), np.uint8)), "2 frames"),
         (tiff(noise(4, np.uint16), photometric="separated"), "CMYK"),
         (tiff(noise(3, np.uint16).T, photometric="rgb", planarconfig="separate"), "planes"),

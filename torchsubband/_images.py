@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 from numpy.typing import NDArray
-from PIL import ExifTags, Image, ImageOps
+from PIL import ExifTags, Image, ImageOps, UnidentifiedImageError
 from torch import Tensor
 
 from ._files import atomic_path
@@ -36,6 +36,11 @@ SUFFIXES = (*_WRITTEN, ".gif", ".pgm", ".ppm")
 # Pillow opens more, but it cuts deep AVIF and JPEG 2000 to 8 bits and leaves no trace of that.
 _READ = ("PNG", "JPEG", "TIFF", "WEBP", "BMP", "GIF", "PPM")
 _LONGEST_SIDE = {"WEBP": 16_383, "JPEG": 65_500}
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "WEBP": {"lossless": True, "exact": True},
+    "JPEG": {"quality": 95, "subsampling": 0},
+    "TIFF": {"compression": "tiff_adobe_deflate"},
+}
 _Tag = ExifTags.Base
 
 
@@ -64,7 +69,7 @@ def read_picture(path: str | os.PathLike[str]) -> Picture:
             # Pillow warns of odd metadata, and of sizes that are within our own limit.
             warnings.simplefilter("ignore")
             return _decode(data)
-    except Image.UnidentifiedImageError:
+    except UnidentifiedImageError:
         raise ValueError(
             f"cannot read {path}: it is damaged, or is not a kind of PNG, JPEG, TIFF, WebP, BMP, "
             "GIF or PPM image that can be read"
@@ -85,13 +90,9 @@ def write_image(
         profile = None  # WebP stores grey as RGB, which a grey profile does not describe.
     with atomic_path(path) as scratch:
         if image.dtype == torch.uint8 or len(image) == 1:
-            options: dict[str, Any] = {
-                "WEBP": {"lossless": True, "exact": True},
-                "JPEG": {"quality": 95, "subsampling": 0},
-                "TIFF": {"compression": "tiff_adobe_deflate"},
-            }.get(kind, {})
+            options = _OPTIONS.get(kind, {}) | ({"icc_profile": profile} if profile else {})
             flat = Image.fromarray(array[..., 0] if len(image) == 1 else array)
-            flat.save(scratch, kind, **options, **({"icc_profile": profile} if profile else {}))
+            flat.save(scratch, kind, **options)
         elif kind == "PNG":
             scratch.write_bytes(_deep_png(array, profile))
         else:
@@ -212,6 +213,10 @@ def _bits(image: Any, data: bytes) -> int:
             raise ValueError("it is a PPM with more than 8 bits a sample; save it as PNG or TIFF")
     if image.format != "TIFF":
         return 8
+    if 0 in image.tag_v2.get(_Tag.ExtraSamples, ()):
+        raise ValueError(
+            "it has an extra channel that is not marked as alpha; mark it or remove it"
+        )
     bits: int = max(image.tag_v2.get(_Tag.BitsPerSample, (1,)))
     if bits not in (1, 2, 4, 8, 16) or set(image.tag_v2.get(_Tag.SampleFormat, (1,))) != {1}:
         raise ValueError(
@@ -240,7 +245,7 @@ def _deep_samples(image: Any, data: bytes) -> NDArray[np.uint16]:
         return ~grey if inverted else grey
     arguments = image.tile[0].args
     layout, _, order = (arguments if isinstance(arguments, str) else arguments[0]).partition(";16")
-    if layout not in ("LA", "RGB", "RGBX", "RGBA") or tags.get(_Tag.PlanarConfiguration) == 2:
+    if layout not in ("LA", "RGB", "RGBA") or tags.get(_Tag.PlanarConfiguration) == 2:
         raise ValueError(
             "it has 16-bit samples that are CMYK, premultiplied or in separate planes; "
             "save it as interleaved RGB"
@@ -250,7 +255,7 @@ def _deep_samples(image: Any, data: bytes) -> NDArray[np.uint16]:
     # Pillow keeps one byte of each colour sample. Told the opposite byte order, it keeps the other.
     big = order == "B" or (order == "N" and sys.byteorder == "big")
     high, low = (_unpack(data, f"{layout};16{end}") for end in ("BL" if big else "LB"))
-    return high.astype(np.uint16) << 8 | low
+    return (high.astype(np.uint16) << 8 | low).astype(np.uint16)
 
 
 def _unpack(data: bytes, raw_mode: str) -> NDArray[np.uint8]:

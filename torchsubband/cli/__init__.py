@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from .. import __version__
-from . import compress, decompress, denoise, inspect, listing
+from . import compress, decompress, denoise, inspect, listing, velocity
 from .common import report
 
 _COMMANDS = {
@@ -17,6 +17,7 @@ _COMMANDS = {
     "compress": compress,
     "decompress": decompress,
     "denoise": denoise,
+    "velocity": velocity,
 }
 
 app = typer.Typer(

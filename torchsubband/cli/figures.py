@@ -4,10 +4,12 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from torch import nn
 
 from .. import metrics
 from ..banks import Bank
+from ..banks.rotated import RotatedBank
 from ..lattice import Lattice, integer
 
 _NAMED = ("quincunx", "hexagonal", "fco", "bcc")
@@ -28,13 +30,23 @@ def lattice_name(lattice: Lattice) -> str:
     return next(names, str([list(row) for row in lattice.rows]).replace(" ", ""))
 
 
-def measure(bank: Bank, *, edge: float | None, rho: float, levels: int) -> dict[str, Any]:
+def extent(bank: Bank) -> list[int]:
+    """Return the most taps that any analysis filter spans along each axis."""
+    taps = bank.analysis_filters().taps.numpy(force=True)
+    spans = [np.ptp(np.argwhere(band), axis=0) + 1 for band in taps if band.any()]
+    return [int(n) for n in np.max([[0] * bank.lattice.ndim, *spans], axis=0)]
+
+
+def measure(
+    bank: Bank, advance: Callable[[str], None], *, edge: float | None, rho: float, levels: int
+) -> dict[str, Any]:
     """Return a bank's figures. One that it lacks is None, with the reason under "undefined"."""
     undefined: dict[str, str] = {}
 
-    def attempt(name: str, metric: Callable[..., Any], **options: Any) -> Any:
+    def attempt(name: str, metric: Callable[..., Any], of: Bank = bank, **options: Any) -> Any:
+        advance(name.replace("_", " "))
         try:
-            value = metric(bank, **options)
+            value = metric(of, **options)
         except ValueError as error:
             undefined[name] = str(error)
             return None
@@ -47,7 +59,7 @@ def measure(bank: Bank, *, edge: float | None, rho: float, levels: int) -> dict[
         "family": type(bank).__name__,
         "lattice": [list(row) for row in bank.lattice.rows],
         "bands": bank.lattice.bands,
-        "taps": list(bank.analysis_filters().shape),
+        "taps": extent(bank),
         "parameters": sum(parameter.numel() for parameter in bank.parameters()),
         "reconstruction_error": attempt("reconstruction_error", metrics.reconstruction_error),
         "frame_bounds": attempt("frame_bounds", metrics.frame_bounds),
@@ -59,7 +71,9 @@ def measure(bank: Bank, *, edge: float | None, rho: float, levels: int) -> dict[
         "stopband_attenuation": (metrics.stopband_attenuation, {"edge": edge}),
         "sobolev_exponent": (metrics.sobolev_exponent, {}),
     }
+    # A rotation leaves the lowpass alone, and a separable bank is far quicker to measure.
+    plain = bank.bank if isinstance(bank, RotatedBank) else bank
     for name, (metric, options) in sided.items():
         sides = ("analysis", "synthesis")
-        figures[name] = {side: attempt(name, metric, side=side, **options) for side in sides}
+        figures[name] = {side: attempt(name, metric, plain, side=side, **options) for side in sides}
     return figures | {"undefined": undefined}

@@ -60,14 +60,14 @@ def run(
     if figure and figure.suffix.lower() not in _FIGURES:
         raise ValueError(f"cannot write {figure}: end its name with one of {', '.join(_FIGURES)}")
     name, outputs = Path(bank).stem if Path(bank).is_file() else bank, {}
-    with progress("Inspecting"):
+    with progress("Inspecting") as advance:
         if pywt:
             outputs[pywt] = _python_source(chosen, name)
         if npz:
             outputs[npz] = _npz(chosen)
         if figure:
             outputs[figure] = _figure(chosen, name, figure.suffix[1:].lower())
-        report = {"name": name, **measure(chosen, edge=edge, rho=rho, levels=levels)}
+        report = {"name": name, **measure(chosen, advance, edge=edge, rho=rho, levels=levels)}
     for path, data in outputs.items():
         write_bytes(path, data)
     if module is not chosen:
@@ -109,7 +109,8 @@ def _lines(report: dict[str, Any]) -> list[tuple[str, str]]:
         *[(key, str(card[key])) for key in ("description", "source", "data") if card.get(key)],
         ("family", family),
         ("lattice", f"{lattice_name(Lattice(report['lattice']))}, {report['bands']} bands"),
-        ("taps", f"{'×'.join(map(str, report['taps']))}, from {report['parameters']} parameters"),
+        ("taps", "×".join(map(str, report["taps"]))),
+        ("parameters", str(report["parameters"])),
         ("reconstruction error", show("reconstruction_error", "{:.1e}")),
         ("frame bounds", show("frame_bounds", "{0[0]:.4f} to {0[1]:.4f}")),
         ("zero order", show("zero_order", "{}")),

@@ -11,7 +11,7 @@ from rich.text import Text
 from typer import Option
 
 from .. import zoo
-from .figures import banks_in, lattice_name
+from .figures import banks_in, extent, lattice_name
 
 EXAMPLES = ("", "--wavelets", "--json")
 
@@ -44,6 +44,6 @@ def _row(name: str) -> dict[str, Any]:
         "lattice": lattice_name(bank.lattice),
         "ndim": bank.lattice.ndim,
         "bands": bank.lattice.bands,
-        "taps": list(bank.analysis_filters().shape),
-        "description": card.get("description", card.get("source", "")),
+        "taps": extent(bank),
+        "description": str(card.get("description", card.get("source", ""))),
     }

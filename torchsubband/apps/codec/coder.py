@@ -97,6 +97,6 @@ class Reader(Coder):
             found: list[Integers] = [each.decode(model, parameters) for each in self._decoders]
         except AssertionError:
             raise damaged("its payload cannot be decoded") if self._whole else EOFError from None
-        if not self._whole and not np.array_equal(*found):
+        if not self._whole and not np.array_equal(found[0], found[1]):
             raise EOFError
         return found[0]

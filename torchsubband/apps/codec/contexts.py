@@ -194,4 +194,4 @@ def _box(planes: NDArray[np.integer]) -> NDArray[np.integer]:
 
 
 def _mean(planes: Integers) -> NDArray[np.int64]:
-    return 256 * planes.sum((1, 2), np.int64, keepdims=True) // planes[0].size
+    return np.asarray(256 * planes.sum((1, 2), np.int64, keepdims=True) // planes[0].size)

@@ -121,7 +121,8 @@ def _power(bank: Bank) -> Floats:
         _checks.tap_count("the spectra of this bank", filters.bands * math.prod(size))
         spectrum = filters.spectrum(size)
         power = spectrum.real.square() + spectrum.imag.square()
-    return power.numpy().reshape(len(power), _TORUS, size[0] // _TORUS, _TORUS, -1).mean((2, 4))
+    cells = power.numpy().reshape(len(power), _TORUS, size[0] // _TORUS, _TORUS, -1)
+    return np.asarray(cells.mean((2, 4)))
 
 
 def _groups(bands: int) -> list[slice]:
