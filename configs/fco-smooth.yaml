@@ -6,7 +6,7 @@ model:
     loss: {call: losses.Regularity, order: 3}
     fits:
       # Of the filters that have the zeros, the fit keeps the most selective.
-      - {zeros: 3, starts: 16}
+      - {zeros: 3, starts: 64}
 card:
   description: An orthogonal wavelet on the FCO lattice, of 128 taps, with three vanishing moments.
   figures:

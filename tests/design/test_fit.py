@@ -97,6 +97,12 @@ def test_regularity_alone_fills_every_dimension(lattice, stages, order, count):
     assert_zeros(bank, order)
 
 
+def test_a_filter_on_a_line_loses_a_tie_even_if_it_is_more_selective():
+    bank = tsb.OrthogonalBank("quincunx", stages=5)
+    fit(bank, Regularity(3), starts=32, seed=1)
+    assert len(lowpass(bank)[1]) == 24
+
+
 def test_smoothness_takes_its_order_from_the_zeros():
     bank = tsb.OrthogonalBank(2, stages=3)
     fit(bank, Stopband(0.75), zeros=2, starts=2)
@@ -173,7 +179,7 @@ def test_a_fit_is_seeded_in_place_and_leaves_the_global_generator_alone():
 
 
 def test_by_default_a_cheap_problem_gets_many_starts():
-    assert len(fit(tsb.OrthogonalBank(2, stages=1), Regularity(2)).start_losses) == 32
+    assert len(fit(tsb.OrthogonalBank(2, stages=1), Regularity(2)).start_losses) == 64
 
 
 def test_a_failed_or_interrupted_fit_leaves_the_bank_as_it_was():

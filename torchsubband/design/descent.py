@@ -81,7 +81,7 @@ class _Lagrangian:
         if not squares:
             size = abs(float(objective.values(objective.loss._value, x)))
             self._raise_penalty(max(1, 100 * size / self.penalty))
-        for _ in range(effort.rounds):
+        for done in range(effort.rounds):
             if squares:
                 x = _least_squares(objective, self._residuals, x, effort)
             else:
@@ -89,7 +89,9 @@ class _Lagrangian:
             error = objective.values(objective.constraints, x)
             violation = np.linalg.norm(error)
             self.shift += torch.from_numpy(error)
-            if not violation > effort.violation:
+            # Zeros that a rising penalty brings no nearer are out of this start's reach.
+            hopeless = done >= 2 and violation > max(before / 2, 1e-3)
+            if hopeless or not violation > effort.violation:
                 break
             if violation > before / 10 or violation > 1e-2:
                 self._raise_penalty(10)

@@ -15,6 +15,7 @@ from torch import Tensor, nn
 
 from .. import _checks
 from .._static import widest
+from ..filters import Filters
 from ..losses import Loss, Stopband
 from ..losses.base import as_loss, total
 from ..losses.probe import Probe
@@ -24,7 +25,7 @@ from .descent import FINE, ROUGH, SHARP, Effort, descend, minimize
 from .objective import Array, Function, Objective
 
 # By default the search makes as many starts as this many evaluations allow, within these bounds.
-_BUDGET, _FEWEST, _MOST = 2000, 4, 32
+_BUDGET, _FEWEST, _MOST = 3000, 4, 64
 _MAX_STARTS = 100_000
 _EXACT = 1e-11
 
@@ -70,14 +71,14 @@ def fit(
     """Minimise a loss over the learnable parameters of a bank or a transform, in place.
 
     Every start descends a little, and the best few go on to convergence. Among equal losses the
-    lowpass with the least stopband energy wins. The parameters are left in float64. After an
-    error or an interrupt the bank is as it was.
+    lowpass that spans the most dimensions wins, and then the most selective. The parameters are
+    left in float64. After an error or an interrupt the bank is as it was.
 
     Args:
         loss: A loss, or any differentiable function of the bank. By default `Stopband()`.
         zeros: The exact order of the lowpass filters' zeros at the alias frequencies, or a pair
             (analysis, synthesis).
-        starts: How many starts to try: by default 4 to 32, the more the sooner they converge. The
+        starts: How many starts to try: by default 4 to 64, the more the sooner they converge. The
             first is the bank as it stands, so 1 only polishes it. The others also redraw its
             `signs` and `delays`.
         progress: Called with the starts done, the number planned and the least loss so far.
@@ -192,7 +193,7 @@ def _finish(objective: Objective, found: list[_Candidate]) -> None:
         return sorted(range(len(found)), key=lambda k: found[k][:2])[:count]
 
     def improve(chosen: list[int], effort: Effort, sharpen: bool) -> None:
-        for k in chosen:
+        for k in [k for k in chosen if found[k].loss < math.inf] or chosen:
             x = descend(objective, _enter(objective, found[k]), effort, sharpen)
             found[k] = min(_judge(objective, x), found[k], key=lambda candidate: candidate[:2])
 
@@ -246,9 +247,17 @@ def _choose(objective: Objective, candidates: list[_Candidate]) -> _Candidate:
     ties = [candidate for candidate in candidates if candidate.loss <= limit]
 
     @torch.no_grad()
-    def merit(candidate: _Candidate) -> tuple[bool, float]:
+    def merit(candidate: _Candidate) -> tuple[bool, int, float]:
         probe = objective.probe(_enter(objective, candidate))
         inverted = any(view.filters.taps[0].sum() < 0 for view in probe.views())
-        return inverted, float(f"{Stopband()._value(probe):.4e}")
+        dimensions = sum(_dimensions(view.filters) for view in probe.views())
+        return inverted, -dimensions, float(f"{Stopband()._value(probe):.4e}")
 
     return ties[0] if len(ties) == 1 else min(ties, key=merit)
+
+
+def _dimensions(filters: Filters) -> int:
+    """Return the dimension of the space that the lowpass's taps span: 1 if they lie on a line."""
+    sizes = filters.taps[0].abs()
+    points = (sizes > 1e-4 * sizes.max()).nonzero().cpu().double()
+    return int(torch.linalg.matrix_rank(points - points[:1]))

@@ -41,7 +41,9 @@ class Loss(nn.Module):
         return named
 
     def __add__(self, other: "Loss | Callable[[Any], Tensor]") -> "Sum":
-        return Sum([self, as_loss(other)]) if callable(other) else NotImplemented
+        if not callable(other):
+            return NotImplemented
+        return Sum([self, as_loss(other)])
 
     def __radd__(self, other: Callable[[Any], Tensor] | int) -> "Loss":
         if callable(other):

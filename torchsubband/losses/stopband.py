@@ -71,7 +71,8 @@ class Stopband(Loss):
         peak = powers.amax()
         if sharpness is None:
             return peak
-        return peak.detach() * torch.linalg.vector_norm(powers / peak.detach(), sharpness // 2)
+        norm: Tensor = torch.linalg.vector_norm(powers / peak.detach(), sharpness // 2)
+        return peak.detach() * norm
 
     def _residuals(self, probe: Probe) -> Tensor | None:
         views = probe.views(self.side)

@@ -131,7 +131,7 @@ def _invariant_points(structure: Structure, matrix: Matrix, order: int) -> NDArr
         found = scaled[~(scaled % bands).any(axis=1)] // bands
         grown = centred(indicator(np.concatenate([points, found])))
         if len(grown) == len(points):
-            return points
+            return np.asarray(points)
         points = grown
 
 

@@ -70,7 +70,8 @@ def energy_residuals(filters: Filters, matrix: Matrix, stopband: Region) -> Tens
     like = filters.taps
     arguments = (stopband, matrix, filters._structure())
     roots = table(regions.energy_root, arguments, like.dtype, like.device)
-    return (roots @ unit_taps(filters[: len(roots)]).unsqueeze(2)).flatten() / len(roots) ** 0.5
+    residuals = roots @ unit_taps(filters[: len(roots)]).unsqueeze(2)
+    return residuals.flatten() / math.sqrt(len(roots))
 
 
 def powers(filters: Filters, matrix: Matrix, stopband: Region) -> Tensor:
