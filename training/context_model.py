@@ -57,7 +57,7 @@ class Recorder(Scan):
     def _quantize(self, wanted: NDArray[Any], contexts: Integers) -> Integers:
         if self._trained:
             return super()._quantize(wanted, contexts)
-        return (wanted + 0.35).astype(np.int32)
+        return np.asarray(wanted + 0.35, np.int32)
 
     def _code_sizes(
         self, phase: int, features: Integers, wanted: NDArray[Any]

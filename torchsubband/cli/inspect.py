@@ -104,9 +104,12 @@ def _lines(report: dict[str, Any]) -> list[tuple[str, str]]:
         family += f", bank {within['index'] + 1} of {within['banks']} in a {within['family']}"
     edge = "the default edge" if options["edge"] is None else f"{options['edge']:g}π"
     levels = f"{options['levels']} level{'s' * (options['levels'] > 1)}"
+    notes = {key: card.get(key) for key in ("description", "source", "data")}
+    if isinstance(notes["data"], dict):
+        notes["data"] = notes["data"].get("source")
     return [
         ("name", report["name"]),
-        *[(key, str(card[key])) for key in ("description", "source", "data") if card.get(key)],
+        *[(key, str(text)) for key, text in notes.items() if text],
         ("family", family),
         ("lattice", f"{lattice_name(Lattice(report['lattice']))}, {report['bands']} bands"),
         ("taps", "×".join(map(str, report["taps"]))),

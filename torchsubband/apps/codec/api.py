@@ -13,6 +13,7 @@ from torch import Tensor
 from ... import _checks, _images
 from . import container, identity, rate, stream
 from .identity import TransformLike
+from .model import MAX_MAGNITUDE
 
 DEFAULT_BANK = "photo"
 DEFAULT_BPP = 0.5
@@ -117,7 +118,7 @@ def measure_psnr(image: Tensor, decoded: Tensor) -> float:
 def _exactly(encoder: stream.Encoder) -> bytes:
     layer, bands = encoder.layers[0], encoder.bands[0]
     # A bank with a wild gain overflows, which must show now and not when the original is gone.
-    fits = max(np.abs(band.astype(np.int64)).max() for band in bands) < rate.MAX_MAGNITUDE // 4
+    fits = max(np.abs(band.astype(np.int64)).max() for band in bands) < MAX_MAGNITUDE // 4
     if not fits or _squared_error(encoder.parts[0], layer.synthesize(bands, 1.0)):
         raise ValueError("the bank's integers overflow on this image; use fewer levels, or the 5/3")
     return encoder.write(0)[0]

@@ -47,12 +47,12 @@ def predict(weights: Weights, phase: int, features: Integers) -> Integers:
         x += weights[f"bias{layer}"][phase, :, None]
         x >>= FRACTION_BITS
         np.maximum(x, 0, out=x)
-    return np.minimum(x[0] >> FRACTION_BITS // 2, CONTEXTS - 1)
+    return np.asarray(np.minimum(x[0] >> FRACTION_BITS // 2, CONTEXTS - 1))
 
 
 def tokens_of(magnitudes: Integers, contexts: Integers) -> Integers:
     """Return the symbol that stands for each magnitude."""
-    return np.minimum(magnitudes >> RAW_BITS[contexts], _ESCAPE)
+    return np.asarray(np.minimum(magnitudes >> RAW_BITS[contexts], _ESCAPE))
 
 
 class Magnitudes:

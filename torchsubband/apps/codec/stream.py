@@ -95,4 +95,4 @@ def _pixel_sum(pixels: Tensor) -> int:
 
 def _code_check(coder: Coder, checksum: int) -> bool:
     """Code a checksum, and say whether the stream agrees with it."""
-    return coder.number(checksum, _CHECK_BITS) == checksum % 2**_CHECK_BITS
+    return coder.number(checksum, _CHECK_BITS) == checksum % (1 << _CHECK_BITS)
