@@ -2,11 +2,11 @@
 
 A level is cut into tiles that fit the cache, and each tile goes through three steps.
 
-1. `gather` copies it into scratch memory, one channel per polyphase component or band, with its
+1. It is gathered into scratch memory, one channel per polyphase component or band, with its
    halo and its borders filled in.
-2. `combine` filters it. With the channels flattened, every tap is a constant offset, so each
+2. It is filtered. With the channels flattened, every tap is a constant offset, so each
    factor of a separable bank is one pass of long vector sums.
-3. `scatter` copies the result out, folding back whatever fell beyond the borders.
+3. The result is scattered, folding back whatever fell beyond the borders.
 
 The loops know nothing of lattices or borders. They follow tables, which `tiles`, `transfers` and
 `passes` build once per shape and `program` puts together.

@@ -103,5 +103,7 @@ def _joined(taps: Sequence[Tensor]) -> NDArray[Any]:
 
 
 def _data(tensors: Sequence[Tensor]) -> loops.Data:
-    arrays, batch = [_flat(tensor) for tensor in tensors], tensors[0].shape[0]
-    return arrays[0], arrays[-1], len(arrays[0]) // batch, len(arrays[-1]) // batch
+    first = (_flat(tensors[0]), tensors[0].numel() // len(tensors[0]), 0)
+    if len(tensors) == 1:
+        return first, first
+    return first, (_flat(tensors[1]), tensors[1].numel() // len(tensors[1]), first[1])

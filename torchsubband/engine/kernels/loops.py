@@ -12,6 +12,7 @@ from .simd import (
     lanes,
     load,
     load_first,
+    prefetch,
     splat,
     store,
     store_first,
@@ -21,15 +22,20 @@ from .simd import (
 )
 
 Array = NDArray[Any]
-# A batch in two flat arrays, such as the lowpass and the details, and one item's size in each.
-Data = tuple[Array, Array, int, int]
+# For the lowpass and for the details: the flat array that holds them, the size of one item of
+# the batch in it, and how many of an item's values lie in another array before it.
+Data = tuple[tuple[Array, int, int], tuple[Array, int, int]]
 # Tiles, groups and moves, and how many channels interleave along a row.
 Transfer = tuple[Array, Array, Array, int]
 # Jobs and their terms.
 Passes = tuple[Array, Array]
+Range = tuple[int, int]
 
 # An unsigned index spares Numba's test for a negative one.
 _at = np.uintp
+# Given a literal True or False, Numba would compile the callee once more.
+_YES: Any = np.True_
+_NO: Any = np.False_
 
 
 @kernel
@@ -47,9 +53,9 @@ def transform(
     """Analyse or synthesise a range of tiles, which are counted through the batch."""
     _clear(scratch)
     for task in range(start, stop):
-        _gather(source, scratch, inward, task)
+        _move(source, scratch, inward, task, _YES)
         _combine(scratch, taps, passes)
-        _scatter(target, scratch, outward, task)
+        _move(target, scratch, outward, task, _NO)
 
 
 @kernel
@@ -68,8 +74,8 @@ def tap_gradient(
     """Add a range of tiles' share of the derivative of ⟨analysis(signal), bands⟩ to `gradient`."""
     _clear(scratch)
     for task in range(start, stop):
-        _gather(signal, scratch, inward[0], task)
-        _gather(bands, scratch, inward[1], task)
+        _move(signal, scratch, inward[0], task, _YES)
+        _move(bands, scratch, inward[1], task, _YES)
         _combine(scratch, taps, passes)
         _correlate(scratch, gradient, products)
 
@@ -138,85 +144,166 @@ def _correlate(scratch: Array, gradient: Array, passes: Passes) -> None:
 
 
 @inline
-def _gather(data: Data, scratch: Array, transfer: Transfer, task: int) -> None:
-    """Copy a tile into the channels of the scratch memory."""
+def _move(data: Data, scratch: Array, transfer: Transfer, task: int, inward: bool) -> None:
+    """Copy a tile into the channels of the scratch memory, or out of them."""
     tiles, groups, moves, step = transfer
-    item, tile, width = task // len(tiles), tiles[task % len(tiles)], lanes(scratch)
+    item, tile = task // len(tiles), tiles[task % len(tiles)]
+    next_item, next_tile = (task + 1) // len(tiles), tiles[(task + 1) % len(tiles)]
     for g in range(tile.start, tile.stop):
-        rows, runs, points, stop, shift = *_bounds(groups[g]), tile.shift
-        for p in range(runs, points, step):
-            place, slot, count = moves[p].place, moves[p].slot, moves[p].count
-            odd_slot = moves[p + step - 1].slot
-            for r in range(rows, runs):
-                row = moves[_at(r)]
-                array, at = _locate(data, item, row.place + shift)
-                at, to, weight, add = at + place, row.slot, row.weight, row.add
-                # A zero weight marks padding, which is not read and so cannot spread NaN.
-                present, scale = count * step if weight else 0, splat(scratch, weight)
-                if step == 1:
-                    for i in range(0, count, width):
-                        value = _read(array, at + i, present - i)
-                        _write(scratch, to + slot + i, count - i, value, scale, add)
-                elif step == 2:
-                    for i in range(0, count, width):
-                        left = _read(array, at + 2 * i, present - 2 * i)
-                        right = _read(array, at + 2 * i + width, present - 2 * i - width)
-                        even, odd = unweave(left, right)
-                        _write(scratch, to + slot + i, count - i, even, scale, add)
-                        _write(scratch, to + odd_slot + i, count - i, odd, scale, add)
-                else:
-                    for c in range(step):
-                        channel = to + moves[p + c].slot
-                        _copy(array, at + c, step, scratch, channel, 1, count, weight, add)
-        for p in range(points, stop):
-            place, slot, factor, adds = moves[p].place, moves[p].slot, moves[p].weight, moves[p].add
-            for r in range(rows, runs):
-                row = moves[_at(r)]
-                array, at = _locate(data, item, row.place + shift)
-                _move(
-                    array, at + place, scratch, row.slot + slot, row.weight * factor, row.add | adds
-                )
+        group = groups[g]
+        array, size, skipped = data[group.second]
+        base = item * size + tile.shift - skipped
+        ahead = (next_item - item) * size + next_tile.shift - tile.shift
+        plain, weighted = (group.rows, group.weighted), (group.weighted, group.runs)
+        for p in range(group.runs, group.points, step):
+            at, slot, count = base + moves[p].place, moves[p].slot, moves[p].count
+            if step <= 2:
+                gap = moves[p + step - 1].slot - slot
+                _vectors(array, at, scratch, slot, gap, moves, plain, count, ahead, inward)
+            for c in range(step):
+                at, slot, rows = base + moves[p + c].place, moves[p + c].slot, weighted
+                if step > 2:
+                    _scalars(array, at, step, scratch, slot, moves, plain, count, inward)
+                _weighted(array, at, step, scratch, slot, moves, rows, count, moves[p], inward)
+        for p in range(group.points, group.stop):
+            at, slot, rows = base + moves[p].place, moves[p].slot, (group.rows, group.runs)
+            if moves[p].weight == 1 and not moves[p].add:
+                _points(array, at, scratch, slot, moves, plain, inward)
+                rows = weighted
+            _weighted(array, at, step, scratch, slot, moves, rows, np.int32(1), moves[p], inward)
 
 
 @inline
-def _scatter(data: Data, scratch: Array, transfer: Transfer, task: int) -> None:
-    """Copy a tile out of the channels of the scratch memory."""
-    tiles, groups, moves, step = transfer
-    item, tile, width = task // len(tiles), tiles[task % len(tiles)], lanes(scratch)
-    for g in range(tile.start, tile.stop):
-        rows, runs, points, stop, shift = *_bounds(groups[g]), tile.shift
-        for p in range(runs, points, step):
-            place, slot, count = moves[p].place, moves[p].slot, moves[p].count
-            odd_slot = moves[p + step - 1].slot
-            for r in range(rows, runs):
-                row = moves[_at(r)]
-                array, to = _locate(data, item, row.place + shift)
-                to, at, weight, add = to + place, row.slot, row.weight, row.add
-                present, scale = count if weight else 0, splat(scratch, weight)
-                if step == 1:
-                    for i in range(0, count, width):
-                        value = _read(scratch, at + slot + i, present - i)
-                        _write(array, to + i, count - i, value, scale, add)
-                elif step == 2:
-                    for i in range(0, count, width):
-                        even = _read(scratch, at + slot + i, present - i)
-                        left, right = weave(even, _read(scratch, at + odd_slot + i, present - i))
-                        _write(array, to + 2 * i, 2 * (count - i), left, scale, add)
-                        _write(
-                            array, to + 2 * i + width, 2 * (count - i) - width, right, scale, add
-                        )
+def _vectors(
+    array: Array,
+    at: int,
+    scratch: Array,
+    slot: int,
+    gap: int,
+    moves: Array,
+    rows: Range,
+    count: int,
+    ahead: int,
+    inward: bool,
+) -> None:
+    """Copy a run in each of some rows: one channel, or two that are `gap` apart.
+
+    Memory is read and written in bursts, which hardware prefetching handles badly. So the same
+    stretch of the next tile, which lies `ahead`, is asked for in advance.
+    """
+    width = lanes(scratch)
+    if inward and gap:
+        for r in range(rows[0], rows[1]):
+            a, s = at + moves[_at(r)].place, slot + moves[_at(r)].slot
+            for left in range(count, 0, -width):
+                prefetch(array, a + ahead)
+                prefetch(array, a + ahead + width)
+                if left >= width:
+                    even, odd = unweave(load(array, a), load(array, a + width))
+                    store(scratch, s, even)
+                    store(scratch, s + gap, odd)
                 else:
-                    for c in range(step):
-                        channel = at + moves[p + c].slot
-                        _copy(scratch, channel, 1, array, to + c, step, count, weight, add)
-        for p in range(points, stop):
-            place, slot, factor, adds = moves[p].place, moves[p].slot, moves[p].weight, moves[p].add
-            for r in range(rows, runs):
-                row = moves[_at(r)]
-                array, to = _locate(data, item, row.place + shift)
-                _move(
-                    scratch, row.slot + slot, array, to + place, row.weight * factor, row.add | adds
-                )
+                    first = load_first(array, a, 2 * left)
+                    even, odd = unweave(first, load_first(array, a + width, 2 * left - width))
+                    store_first(scratch, s, left, even)
+                    store_first(scratch, s + gap, left, odd)
+                a, s = a + 2 * width, s + width
+    elif gap:
+        for r in range(rows[0], rows[1]):
+            a, s = at + moves[_at(r)].place, slot + moves[_at(r)].slot
+            for left in range(count, 0, -width):
+                prefetch(array, a + ahead)
+                prefetch(array, a + ahead + width)
+                first, second = weave(load(scratch, s), load(scratch, s + gap))
+                if left >= width:
+                    store(array, a, first)
+                    store(array, a + width, second)
+                else:
+                    store_first(array, a, 2 * left, first)
+                    store_first(array, a + width, 2 * left - width, second)
+                a, s = a + 2 * width, s + width
+    elif inward:
+        for r in range(rows[0], rows[1]):
+            a, s = at + moves[_at(r)].place, slot + moves[_at(r)].slot
+            for i in range(0, count, width):
+                prefetch(array, a + ahead + i)
+                _copy(array, a + i, scratch, s + i, count - i)
+    else:
+        for r in range(rows[0], rows[1]):
+            a, s = at + moves[_at(r)].place, slot + moves[_at(r)].slot
+            for i in range(0, count, width):
+                prefetch(array, a + ahead + i)
+                _copy(scratch, s + i, array, a + i, count - i)
+
+
+@inline
+def _copy(source: Array, at: int, target: Array, to: int, count: int) -> None:
+    if count >= lanes(source):
+        store(target, to, load(source, at))
+    else:
+        store_first(target, to, count, load_first(source, at, count))
+
+
+@inline
+def _points(
+    array: Array, at: int, scratch: Array, slot: int, moves: Array, rows: Range, inward: bool
+) -> None:
+    """Copy one value in each of some rows."""
+    for r in range(rows[0], rows[1]):
+        a, s = _at(at + moves[_at(r)].place), _at(slot + moves[_at(r)].slot)
+        if inward:
+            scratch[s] = array[a]
+        else:
+            array[a] = scratch[s]
+
+
+@inline
+def _scalars(
+    array: Array,
+    at: int,
+    step: int,
+    scratch: Array,
+    slot: int,
+    moves: Array,
+    rows: Range,
+    count: int,
+    inward: bool,
+) -> None:
+    """Copy one of `step` interleaved channels in each of some rows."""
+    for r in range(rows[0], rows[1]):
+        a, s = at + moves[_at(r)].place, slot + moves[_at(r)].slot
+        for i in range(count):
+            if inward:
+                scratch[_at(s + i)] = array[_at(a + i * step)]
+            else:
+                array[_at(a + i * step)] = scratch[_at(s + i)]
+
+
+@inline
+def _weighted(
+    array: Array,
+    at: int,
+    step: int,
+    scratch: Array,
+    slot: int,
+    moves: Array,
+    rows: Range,
+    count: int,
+    along: Any,
+    inward: bool,
+) -> None:
+    """Like `_scalars`, for the moves at borders, which may scale and add."""
+    source, target = (array, scratch) if inward else (scratch, array)
+    for r in range(rows[0], rows[1]):
+        row = moves[_at(r)]
+        weight, add = row.weight * along.weight, row.add | along.add
+        a, s = at + row.place, slot + row.slot
+        start, end, source_step, target_step = (a, s, step, 1) if inward else (s, a, 1, step)
+        for i in range(count):
+            # A zero weight marks padding, which must not spread NaN.
+            value = weight * source[_at(start + i * source_step)] if weight else 0.0
+            to = _at(end + i * target_step)
+            target[to] = target[to] + value if add else value
 
 
 @inline
@@ -225,58 +312,6 @@ def _unpack(job: Any) -> tuple[int, int, int, int, int, int]:
 
 
 @inline
-def _bounds(group: Any) -> tuple[int, int, int, int]:
-    return group.rows, group.runs, group.points, group.stop
-
-
-@inline
-def _locate(data: Data, item: int, place: int) -> tuple[Array, int]:
-    first, second, first_size, second_size = data
-    if place < first_size:
-        return first, item * first_size + place
-    return second, item * second_size + place - first_size
-
-
-@inline
 def _store_four(array: Array, at: int, vectors: tuple[Any, Any, Any, Any]) -> None:
     for k in range(4):
         store(array, at + k * lanes(array), vectors[k])
-
-
-@inline
-def _read(array: Array, at: int, count: int) -> Any:
-    return load(array, at) if count >= lanes(array) else load_first(array, at, count)
-
-
-@inline
-def _write(array: Array, at: int, count: int, value: Any, scale: Any, add: bool) -> None:
-    value = fma(value, scale, _read(array, at, count) if add else splat(array, -0.0))
-    if count >= lanes(array):
-        store(array, at, value)
-    else:
-        store_first(array, at, count, value)
-
-
-@inline
-def _move(source: Array, at: int, target: Array, to: int, weight: float, add: bool) -> None:
-    if weight == 1 and not add:
-        target[_at(to)] = source[_at(at)]
-    else:
-        value = weight * source[_at(at)] if weight else 0.0
-        target[_at(to)] = target[_at(to)] + value if add else value
-
-
-@inline
-def _copy(
-    source: Array,
-    at: int,
-    source_step: int,
-    target: Array,
-    to: int,
-    target_step: int,
-    count: int,
-    weight: float,
-    add: bool,
-) -> None:
-    for i in range(count):
-        _move(source, at + i * source_step, target, to + i * target_step, weight, add)

@@ -164,6 +164,18 @@ def store_first(_: Any, array: Any, at: Any, count: Any, value: Any) -> Any:
 
 
 @_intrinsic
+def prefetch(_: Any, array: Any, at: Any) -> Any:
+    """Start loading `array[at]` into the second-level cache. Any index is safe."""
+
+    def generate(context: Any, builder: Any, _: Any, args: Any) -> None:
+        address = builder.gep(context.make_array(array)(context, builder, args[0]).data, [args[1]])
+        address = builder.bitcast(address, cgutils.voidptr_t)
+        _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, _INDEX(0), _INDEX(2), _INDEX(1))
+
+    return types.void(array, types.intp), generate
+
+
+@_intrinsic
 def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
     """`a·b + c`."""
     name = f"llvm.fmuladd.{a.suffix}"

@@ -1,9 +1,10 @@
 """Tables that move tiles between stored arrays and scratch memory.
 
 A move joins a `slot` of the scratch memory to a `place` in one item of the batch. A group is the
-product of moves of whole rows with the moves along a row: runs, which go by vectors, and single
-points. A run is one move for each interleaved channel, repeated `count` times. A tile is a range
-of groups, and a `shift` of their places.
+product of moves of whole rows, plain ones and then weighted ones, with the moves along a row: runs
+and then single points. A run is one move for each interleaved channel, repeated `count` times. The
+details have groups of their own, since they may lie in a `second` array. A tile is a range of
+groups, and a `shift` of their places.
 """
 
 import functools
@@ -23,7 +24,7 @@ Transfer = tuple[NDArray[Any], NDArray[Any], Moves, int]
 _MOVE = np.dtype(
     [("slot", "i8"), ("place", "i8"), ("weight", "f8"), ("count", "i4"), ("add", "?")], align=True
 )
-_GROUP = np.dtype([(name, "i8") for name in ("rows", "runs", "points", "stop")])
+_GROUP = np.dtype([(n, "i8") for n in ("rows", "weighted", "runs", "points", "stop", "second")])
 _TILE = np.dtype([(name, "i8") for name in ("start", "stop", "shift")])
 
 # Shorter stretches of a row go faster point by point.
@@ -58,7 +59,7 @@ class Side(NamedTuple):
     banded: bool
     strides: list[Strides]
     factors: list[Factor]
-    start: int = 0
+    start: int
 
 
 def transfer(axes: list[Axis], tilings: list[Tiling], side: Side, *, inward: bool) -> Transfer:
@@ -82,32 +83,37 @@ def transfer(axes: list[Axis], tilings: list[Tiling], side: Side, *, inward: boo
         return _product([_single(band * factor.channel, band * factor.sample), *outer])
 
     *earlier, last = side.factors
-    counts, pieces = [len(tiling.patterns) for tiling in tilings], []
+    counts, lowpass = [len(tiling.patterns) for tiling in tilings], last.sample or math.inf
+    pieces, seconds, starts = [], [], [0]
     for patterns in itertools.product(*map(range, counts)):
         wholes = [np.concatenate([rows(f, k, patterns) for k in range(f.bands)]) for f in earlier]
         common = _product([_single(side.start, 0), *wholes])
         for band in range(last.bands):
-            pieces.append(_mark(_product([common, rows(last, band, patterns)]), inward))
-            pieces += line(*own(len(axes) - 1, patterns[-1], band))
+            moves = _mark(_product([common, rows(last, band, patterns)]), inward)
+            plain, detail = _is_plain(moves), moves["place"] >= lowpass
+            for second, chosen in enumerate((~detail, detail)):
+                if chosen.any():
+                    pieces += [moves[chosen & plain], moves[chosen & ~plain]]
+                    pieces += line(*own(len(axes) - 1, patterns[-1], band))
+                    seconds.append(second)
+        starts.append(len(seconds))
 
     ends = np.cumsum([0, *map(len, pieces)])
-    groups = np.rec.fromarrays([ends[:-1:3], ends[1::3], ends[2::3], ends[3::3]], dtype=_GROUP)
+    groups = _records(_GROUP, ends[:-1:4], ends[1::4], ends[2::4], ends[3::4], ends[4::4], seconds)
     which = np.ravel_multi_index(np.ix_(*[tiling.which for tiling in tilings]), counts).ravel()
     distances = [t.shifts * s.step * s.sample for t, s in zip(tilings, side.strides, strict=True)]
     shifts = functools.reduce(np.add.outer, distances).ravel()
-    tiles = np.rec.fromarrays([which * last.bands, (which + 1) * last.bands, shifts], dtype=_TILE)
-    moves = np.concatenate(pieces, dtype=_MOVE)
-    return (
-        tiles.view(_TILE, np.ndarray),
-        groups.view(_GROUP, np.ndarray),
-        moves,
-        side.strides[-1].step,
-    )
+    tiles = _records(_TILE, np.take(starts, which), np.take(starts, which + 1), shifts)
+    return tiles, groups, np.concatenate(pieces, dtype=_MOVE), side.strides[-1].step
 
 
 def row_major(sizes: Sequence[int], unit: int = 1) -> list[int]:
     """Return the strides of an array of `sizes` whose elements are `unit` apart."""
     return [unit * math.prod(sizes[i + 1 :]) for i in range(len(sizes))]
+
+
+def _records(dtype: np.dtype[Any], *columns: Any) -> NDArray[Any]:
+    return np.stack(columns, axis=1, dtype=np.int64).view(dtype).ravel()
 
 
 def _table(slots: Any, places: Any, weights: Any) -> Moves:
@@ -140,9 +146,13 @@ def _mark(moves: Moves, inward: bool) -> Moves:
     return marked
 
 
+def _is_plain(moves: Moves) -> NDArray[Any]:
+    return np.logical_and(moves["weight"] == 1, ~moves["add"])
+
+
 def _runs_and_points(moves: Moves, step: int) -> list[Moves]:
     """Split the moves along a row into plain copies of consecutive samples, and the rest."""
-    plain = (moves["weight"] == 1) & ~moves["add"]
+    plain = _is_plain(moves)
     joined = plain[1:] & plain[:-1] & (np.diff(moves["place"]) == 1)
     edges = [0, *(np.flatnonzero(~joined) + 1).tolist(), len(moves)]
     runs, is_point = [moves[:0]], np.ones(len(moves), bool)
