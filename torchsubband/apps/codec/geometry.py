@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from ... import _checks
 from ...banks import Bank
+from ...filters import Filters
 
 Index = NDArray[np.intp]
 Floats = NDArray[np.float64]
@@ -18,6 +19,7 @@ Floats = NDArray[np.float64]
 OFFSET_BITS = 16
 
 _UNITS = 256
+_UNITS_PER_SAMPLE = 10
 _TORUS = 64
 
 
@@ -27,7 +29,8 @@ class Spectra(NamedTuple):
     Attributes:
         norms: The norm of each band's equivalent filter, `(M,)`.
         centres: For each detail band the means of r·cos 2θ, r·sin 2θ and r under its power
-            spectrum, `(M − 1, 3)`, where r = 256 at π.
+            spectrum, `(M − 1, 3)`, where r = 256 at π. With more than four bands, two more
+            columns give where in the block the filter's energy lies, in tenths of a sample.
     """
 
     norms: list[Floats]
@@ -58,7 +61,9 @@ class Neighbours(NamedTuple):
 
 def measure(banks: Sequence[Bank]) -> Spectra:
     """Return the spectra of a pyramid with these banks, which are listed finest first."""
-    powers = {bank: _power(bank) for bank in dict.fromkeys(banks)}
+    with torch.no_grad():
+        filters = {bank: bank.synthesis_filters() for bank in dict.fromkeys(banks)}
+        powers = {bank: _power(each) for bank, each in filters.items()}
     axis = np.fft.fftfreq(_TORUS)
     rows, columns = np.meshgrid(axis, axis, indexing="ij")
     radius, angle = 2 * _UNITS * np.hypot(rows, columns), 2 * np.arctan2(columns, rows)
@@ -71,6 +76,9 @@ def measure(banks: Sequence[Bank]) -> Spectra:
         if not (np.isfinite(norms[-1]) & (norms[-1] > 0)).all():
             raise ValueError("the bank has a synthesis filter that is zero or not finite")
         centres.append(np.tensordot(power[1:], moments) / power[1:].sum((1, 2))[:, None])
+        if len(power) > 4:
+            # Trained bands of one frequency may share a block out between them.
+            centres[-1] = np.hstack([centres[-1], _UNITS_PER_SAMPLE * _places(filters[bank])[1:]])
         # The next level sees the lowpass so far through its autocorrelation on the lattice.
         correlation = np.fft.ifft2(weight * power[0]).real
         sites = lags @ np.array(bank.lattice.rows).T
@@ -99,7 +107,7 @@ def find_neighbours(centres: Sequence[Floats], offset: int) -> list[Neighbours]:
         points = np.floor(level + offset / 2**OFFSET_BITS).astype(np.int64)
         order = np.argsort(points[:, 2], kind="stable")
         points, groups = points[order], _groups(len(order))
-        direction = 64 * points[:, :2] // np.maximum(points[:, 2:], 1)
+        direction = 64 * points[:, :2] // np.maximum(points[:, 2:3], 1)
         distance, turn = _distances(points, points), _distances(direction, direction)
         earlier, aligned = (
             np.concatenate([_nearest(cost[group, : group.start or 1], count) for group in groups])
@@ -113,14 +121,17 @@ def find_neighbours(centres: Sequence[Floats], offset: int) -> list[Neighbours]:
     return levels
 
 
-def _power(bank: Bank) -> Floats:
-    with torch.no_grad():
-        filters = bank.synthesis_filters()
-        # Sampling the spectrum of a longer filter would alias its autocorrelation.
-        size = [_TORUS * math.ceil(n / _TORUS) for n in filters.shape]
-        _checks.tap_count("the spectra of this bank", filters.bands * math.prod(size))
-        spectrum = filters.spectrum(size)
-        power = spectrum.real.square() + spectrum.imag.square()
+def _places(filters: Filters) -> Floats:
+    energy = np.square(filters.taps.numpy(force=True)).reshape(filters.bands, -1)
+    return np.asarray(energy @ filters.positions.flatten(0, 1).numpy() / energy.sum(1)[:, None])
+
+
+def _power(filters: Filters) -> Floats:
+    # Sampling the spectrum of a longer filter would alias its autocorrelation.
+    size = [_TORUS * math.ceil(n / _TORUS) for n in filters.shape]
+    _checks.tap_count("the spectra of this bank", filters.bands * math.prod(size))
+    spectrum = filters.spectrum(size)
+    power = spectrum.real.square() + spectrum.imag.square()
     cells = power.numpy().reshape(len(power), _TORUS, size[0] // _TORUS, _TORUS, -1)
     return np.asarray(cells.mean((2, 4)))
 
