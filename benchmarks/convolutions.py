@@ -121,4 +121,4 @@ def _shuffle(x: Tensor, period: tuple[int, ...]) -> Tensor:
         return x
     ndim, size = len(period), [n * step for n, step in zip(x.shape[2:], period, strict=True)]
     order = itertools.chain(*((1 + ndim + i, 1 + i) for i in range(ndim)))
-    return x.unflatten(1, period).permute(0, *order).reshape(len(x), 1, *size)
+    return torch.unflatten(x, 1, period).permute(0, *order).reshape(len(x), 1, *size)

@@ -127,7 +127,7 @@ def _count(run: Callable[[Tensor], Tensor], x: Tensor) -> int:
             calls.append(func)
             return func(*args, **(kwargs or {}))
 
-    with Counter():
+    with Counter():  # type: ignore[no-untyped-call]
         run(x)
     return sum(not func.is_view for func in calls)
 

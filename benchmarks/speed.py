@@ -53,10 +53,11 @@ def measure(case: Case, device: str, rounds: int) -> Times:
     return race(runs, rounds, device)
 
 
-def _step(trip: Trip, x: Tensor) -> Tensor | None:
+def _step(trip: Trip, x: Tensor) -> Tensor:
     """Backpropagate x itself through a round trip, which must give x again."""
     leaf = x.detach().requires_grad_()
     trip(leaf).backward(x)
+    assert leaf.grad is not None
     return leaf.grad
 
 

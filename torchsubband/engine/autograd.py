@@ -139,4 +139,4 @@ def _none(values: Sequence[Any]) -> Gradients:
 
 
 def _pullback(function: Callable[..., Any], *inputs: Tensor) -> Callable[[Any], Taps]:
-    return torch.func.vjp(function, *inputs)[1]  # type: ignore[no-any-return]
+    return torch.func.vjp(function, *inputs)[1]

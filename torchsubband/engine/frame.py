@@ -111,7 +111,7 @@ class Frame:
 
     def input_size(self, shape: Sequence[int]) -> Vector:
         """Pick the transformed sizes from a signal's whole shape, or take them as given."""
-        shape = shape if isinstance(shape, (list, tuple)) else (shape,)  # type: ignore[assignment]
+        shape = shape if isinstance(shape, (list, tuple)) else (shape,)
         ndim = len(self.dims)
         if len(shape) == ndim and self.leading:
             return sizes(shape)

@@ -200,7 +200,7 @@ def interleave(phases: Tensor, stencil: Stencil) -> Tensor:
     for axis in range(ndim):
         order += [ndim + 2 + axis, axis]
     full = [n * count for n, count in zip(blocks, stencil.phases, strict=True)]
-    woven = phases.unflatten(0, stencil.phases).permute(order)
+    woven: Tensor = phases.unflatten(0, stencil.phases).permute(order)
     woven = woven.reshape(phases.shape[1], phases.shape[2], *full)
     for axis, n in enumerate(stencil.grid):
         if n != full[axis]:

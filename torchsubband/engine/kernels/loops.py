@@ -33,7 +33,8 @@ Range = tuple[int, int]
 
 # An unsigned index spares Numba's test for a negative one.
 _at = np.uintp
-# Given a literal True or False, Numba would compile the callee once more.
+# Given a literal, Numba would compile the callee once more.
+_ONE: Any = np.int32(1)
 _YES: Any = np.True_
 _NO: Any = np.False_
 
@@ -170,7 +171,7 @@ def _move(data: Data, scratch: Array, transfer: Transfer, task: int, inward: boo
             if moves[p].weight == 1 and not moves[p].add:
                 _points(array, at, scratch, slot, moves, plain, inward)
                 rows = weighted
-            _weighted(array, at, step, scratch, slot, moves, rows, np.int32(1), moves[p], inward)
+            _weighted(array, at, step, scratch, slot, moves, rows, _ONE, moves[p], inward)
 
 
 @inline

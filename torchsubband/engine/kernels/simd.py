@@ -39,7 +39,7 @@ def kernel(function: Function) -> Function:
     return cast(Function, compiled)
 
 
-class _Vector(types.Type):  # type: ignore[misc]
+class _Vector(types.Type):
     def __init__(self, dtype: Any) -> None:
         self.dtype, self.lanes = dtype, _BITS // dtype.bitwidth
         self.llvm = ir.VectorType(
@@ -115,7 +115,7 @@ def load(_: Any, array: Any, at: Any) -> Any:
     vector = _Vector(array.dtype)
 
     def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        address = _address(context, builder, array, *args, args[1].type(vector.lanes))
+        address = _address(context, builder, array, args[0], args[1], args[1].type(vector.lanes))
         return builder.load(address, align=1, typ=vector.llvm)
 
     return vector(array, types.intp), generate
@@ -126,7 +126,7 @@ def store(_: Any, array: Any, at: Any, value: Any) -> Any:
     """Write a vector at `array[at]`."""
 
     def generate(context: Any, builder: Any, _: Any, args: Any) -> None:
-        address = _address(context, builder, array, *args[:2], args[1].type(value.lanes))
+        address = _address(context, builder, array, args[0], args[1], args[1].type(value.lanes))
         builder.store(args[2], address, align=1)
 
     return types.void(array, types.intp, value), generate
@@ -195,12 +195,12 @@ def total(_: Any, vector: Any) -> Any:
 
 def _permutation(vector: Any, order: list[int]) -> Any:
     """Type and generate a rearrangement of two vectors into two."""
-    pair = types.UniTuple(vector, 2)
+    pair = types.containers.UniTuple(vector, 2)
 
     def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
         halves = (order[: vector.lanes], order[vector.lanes :])
         return context.make_tuple(
-            builder, pair, [_shuffle(builder, *args, half) for half in halves]
+            builder, pair, [_shuffle(builder, args[0], args[1], half) for half in halves]
         )
 
     return pair(vector, vector), generate

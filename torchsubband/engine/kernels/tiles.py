@@ -82,7 +82,7 @@ def tile_shape(axes: list[Axis], synthesis: bool, block_bytes: int) -> list[int]
         lengths = [n + axis.halo for n, axis in zip(shape(counts), axes, strict=True)]
         size = math.prod(lengths)
         work = size * (1 + _ROW_COST / lengths[-1]) + _TILE_COST
-        return math.prod(counts) * work * (1 + size * block_bytes / _CACHE_BYTES) ** 0.5
+        return math.prod(counts) * work * math.sqrt(1 + size * block_bytes / _CACHE_BYTES)
 
     counts = best = [1] * len(axes)
     while splittable := [i for i, n in enumerate(shape(counts)) if n > 1]:

@@ -147,7 +147,7 @@ def _mark(moves: Moves, inward: bool) -> Moves:
 
 
 def _is_plain(moves: Moves) -> NDArray[Any]:
-    return np.logical_and(moves["weight"] == 1, ~moves["add"])
+    return np.asarray((moves["weight"] == 1) & ~moves["add"])
 
 
 def _runs_and_points(moves: Moves, step: int) -> list[Moves]:
