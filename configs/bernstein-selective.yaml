@@ -6,7 +6,7 @@ model:
       lattice: quincunx
       degree: 4
       zeros: 4
-      alpha: {call: design.bernstein_alpha, degree: 4, order: 4, edge: 0.3}
+      alpha: {call: design.bernstein_alpha, degree: 4, zeros: 4, edge: 0.65}
 card:
   description: >-
     Quincunx ladder of the 9×9 Bernstein filter of order 4 with the least stopband energy.

@@ -25,5 +25,5 @@ trainer:
   max_steps: 3000
 card:
   description: >-
-    An orthogonal pyramid for compressing photographs: 16×16 oriented bands with 64×64 taps,
-    then 4×4 bands of the lowpass.
+    An orthogonal pyramid for compressing photographs, with 16×16 bands of 64×64 taps and then
+    4×4 bands of the lowpass. The detail bands of each level are rotated.

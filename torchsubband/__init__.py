@@ -13,10 +13,10 @@ from .banks import (
     LinearPhaseBank,
     OrthogonalBank,
     OrthogonalReflection,
+    RotatedBank,
     SeparableBank,
     TreeBank,
 )
-from .banks.rotated import RotatedBank
 from .engine import backend
 from .filters import Filters
 from .lattice import Lattice

@@ -1,6 +1,8 @@
 """Argument checks, and the limits past which a request is refused before it allocates."""
 
 import difflib
+import math
+import numbers
 import operator
 from collections.abc import Iterable
 from typing import Any
@@ -16,12 +18,26 @@ def integer(name: str, value: Any, low: int | None = None, high: int | None = No
     """Return `value` as an int within `[low, high]`, or raise an error that names it."""
     if isinstance(value, bool) or not hasattr(value, "__index__"):
         raise ValueError(f"{name} must be an integer, got {value!r}")
-    number = operator.index(value)
-    if low is not None and number < low:
-        raise ValueError(f"{name} must be at least {low}, got {number}")
-    if high is not None and number > high:
-        raise ValueError(f"{name} must be at most {high}, got {number}")
-    return number
+    whole = operator.index(value)
+    if low is not None and whole < low:
+        raise ValueError(f"{name} must be at least {low}, got {whole}")
+    if high is not None and whole > high:
+        raise ValueError(f"{name} must be at most {high}, got {whole}")
+    return whole
+
+
+def number(
+    name: str, value: Any, low: float = -math.inf, high: float = math.inf, *, closed: bool = False
+) -> float:
+    """Return `value` as a finite float between `low` and `high`, or equal to one if `closed`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise ValueError(f"{name} must be a number, got {value!r}")
+    real = float(value)
+    if not (math.isfinite(real) and (low <= real <= high if closed else low < real < high)):
+        bounds = {"at least" if closed else "above": low, "at most" if closed else "below": high}
+        wanted = [f"{word} {bound:g}" for word, bound in bounds.items() if math.isfinite(bound)]
+        raise ValueError(f"{name} must be {' and '.join(wanted or ['finite'])}, got {value!r}")
+    return real
 
 
 def flag(name: str, value: Any) -> bool:

@@ -16,6 +16,9 @@ from .lattice.integer import Matrix, Vector
 
 Symmetry = tuple[tuple[tuple[int, int], ...], ...]
 
+# The largest error of a round trip that counts as none. Taps that were once float32 stay below it.
+EXACT = 1e-6
+
 
 class Filters:
     """A set of FIR filters on one box: `taps[k, i, j]` is `h_k[origin + (i, j)]`.
@@ -207,8 +210,32 @@ def enclose(points: NDArray[np.int64]) -> Structure:
     )
 
 
+def check_declared(name: str, filters: Filters) -> None:
+    """Raise if the taps break the support or the symmetry that transforms take on trust."""
+    taps = filters.taps.detach().cpu().double().numpy()
+    support, box = filters.support or (0,), range(taps[0].size)
+    if list(support) != sorted({i for i in support if type(i) is int and i in box}):
+        raise ValueError(f"the {name} filters' support must be rising flat indices of their box")
+    if not np.isfinite(taps).all():
+        return
+    if np.delete(taps.reshape(len(taps), -1), _live_index(filters._structure()), 1).any():
+        raise ValueError(f"the {name} filters have non-zero taps outside their support")
+    for k, (band, pairs) in enumerate(zip(taps, filters.symmetry or (), strict=False)):
+        for axis, (s, sign) in enumerate(pairs):
+            rows = np.moveaxis(band, axis, -1)
+            images = s - 2 * filters.origin[axis] - np.arange(rows.shape[-1])
+            mirrored = rows.take(images, -1, mode="clip") * ((images >= 0) & (images < len(images)))
+            if abs(rows - sign * mirrored).max() > EXACT * abs(band).max():
+                raise ValueError(
+                    f"band {k} of the {name} filters lacks the symmetry {(s, sign)} that it "
+                    f"declares along axis {axis}; correct it, or leave symmetry out"
+                )
+
+
 def round_trip_error(analysis: Filters, synthesis: Filters, lattice: Lattice) -> float:
     """Return the spectral norm of (synthesis after analysis − identity), on a frequency grid."""
+    check_declared("analysis", analysis)
+    check_declared("synthesis", synthesis)
     with torch.no_grad():
         forward = analysis.polyphase(lattice)
         backward = synthesis.reversed().polyphase(lattice)

@@ -14,8 +14,9 @@ from tqdm.auto import tqdm  # type: ignore[import-untyped]
 
 import torchsubband
 from torchsubband._files import atomic_path
+from torchsubband.banks.base import outer_banks
 
-from .task import Task, outer_banks
+from .task import Task
 
 BEST_BANK = "bank.safetensors"
 CHECKPOINT = "last.ckpt"

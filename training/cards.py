@@ -8,9 +8,10 @@ from typing import Any
 from torch import nn
 
 import torchsubband
+from torchsubband.banks.base import outer_banks
 
 from .specs import Builder, check_call, resolve
-from .task import Task, outer_banks
+from .task import Task
 
 _MEASURED = ("family", "lattice", "data", "recipe")
 _WRITTEN = ("description", "licence", "figures")
@@ -45,12 +46,14 @@ def write_card(
     """Return the bank's card, less the figures of `measure`. `notes` is the config's `card:`."""
     banks, wanted = outer_banks(task.bank), notes.get("figures", {})
     lattices = [[list(row) for row in bank.lattice.rows] for bank in banks]
+    data = task.describe_data()
     return {
         "name": name,
         "family": type(task.bank).__name__,
         "lattice": lattices[0] if lattices else None,
-        "data": task.describe_data(),
-        "licence": "MIT",
+        "data": data,
+        # Only whoever owns the data can say on what terms its result may be used.
+        "licence": "MIT" if data == "none" else "not stated",
         **notes,
         "recipe": without_paths(recipe | {"figures": wanted}),
         "figures": _plain(task.figures()),

@@ -13,10 +13,10 @@ from typing import Any
 import pytorch_lightning as pl
 import torch
 import yaml
-from lightning_fabric.utilities.exceptions import MisconfigurationException
 from pytorch_lightning.callbacks import Callback, ProgressBar
 from pytorch_lightning.cli import LightningArgumentParser, LightningCLI
 from pytorch_lightning.loggers import CSVLogger, TensorBoardLogger
+from pytorch_lightning.utilities.exceptions import MisconfigurationException
 from tqdm.auto import tqdm  # type: ignore[import-untyped]
 
 import torchsubband
@@ -65,7 +65,7 @@ def main(args: Sequence[str] | None = None) -> None:
     try:
         with _plain_messages():
             _Command(inline_configs(sys.argv[1:] if args is None else args))
-    except (ValueError, OSError, FloatingPointError) as error:
+    except (ValueError, OSError, FloatingPointError, ImportError) as error:
         raise SystemExit(f"{PROGRAM}: error: {error}") from None
 
 

@@ -6,9 +6,10 @@ from typing import Any, Literal
 
 import pytorch_lightning as pl
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
 from torchsubband import Bank, _checks
+from torchsubband.banks.base import outer_banks
 from torchsubband.banks.separable import with_ndim
 
 from .data import PatchData
@@ -246,13 +247,6 @@ class DataTask(Task):
 
     def _validation_batches(self) -> int:
         return self._data().validation_batches
-
-
-def outer_banks(module: nn.Module) -> list[Bank]:
-    """Return each bank in `module` once, without the parts of a combined bank."""
-    if isinstance(module, Bank):
-        return [module]
-    return list(dict.fromkeys(bank for child in module.children() for bank in outer_banks(child)))
 
 
 def _shapes(state: dict[str, Tensor]) -> dict[str, torch.Size]:

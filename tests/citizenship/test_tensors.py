@@ -15,6 +15,8 @@ def dtypes(name, outputs):
 @pytest.mark.parametrize("dtype", [torch.float16, torch.bfloat16])
 @pytest.mark.parametrize("name", CITIZENS)
 def test_half_precision_stays_half_and_close(name, dtype):
+    if name == "integer":
+        pytest.skip("a bank that rounds refuses half precision")
     citizen = build(name)
     x = citizen.input(dtype=dtype)
     outputs = citizen(x)

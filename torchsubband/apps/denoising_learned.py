@@ -19,7 +19,8 @@ from .denoising_noise import in_noise_units
 
 # Noise never reaches this many σ, so no coefficient needs to move further, whatever was learned.
 _LARGEST_CHANGE = 5.0
-# Magnitudes above this many σ all look alike, which keeps faint noise within what training saw.
+# Above this many σ a coefficient passes unchanged, and all look alike to the network. That makes
+# noise safe that is fainter than any in training.
 _LARGEST_MAGNITUDE = 64.0
 # Shifted copies run as one batch while they hold no more samples than this.
 _BATCH_SAMPLES = 2**18
@@ -174,7 +175,8 @@ class _Thresholds(nn.Module):
             (c, estimate), (threshold, trust) = c.split(bands, -1), context.split(bands, -1)
             own, guided = evidence.split(bands, -1)
             excess = (c - estimate * (1 + trust) / 2) * (threshold - own - guided).sigmoid()
-        return (c - excess.clamp(-_LARGEST_CHANGE, _LARGEST_CHANGE)).movedim(-1, 1)
+        shrunk = c - excess.clamp(-_LARGEST_CHANGE, _LARGEST_CHANGE)
+        return torch.where(c.abs() < _LARGEST_MAGNITUDE, shrunk, c).movedim(-1, 1)
 
 
 def _check_pyramids(pyramids: list[Any]) -> list[Pyramid]:

@@ -7,6 +7,7 @@ from .lifting import LiftingBank
 from .linear_phase import LinearPhaseBank
 from .orthogonal import OrthogonalBank
 from .reflection import OrthogonalReflection
+from .rotated import RotatedBank
 from .separable import SeparableBank
 from .tree import TreeBank
 
@@ -18,6 +19,7 @@ __all__ = [
     "LinearPhaseBank",
     "OrthogonalBank",
     "OrthogonalReflection",
+    "RotatedBank",
     "SeparableBank",
     "TreeBank",
 ]

@@ -13,7 +13,7 @@ from .._static import widest
 from ..engine import Mode, single
 from ..engine.frame import Dim
 from ..engine.split import Call, FilterSplit, Split
-from ..filters import Filters
+from ..filters import EXACT, Filters, round_trip_error
 from ..lattice import Lattice, LatticeLike
 
 
@@ -47,6 +47,10 @@ class Bank(nn.Module, abc.ABC):
         # A parent's account of its own arguments says nothing of a new constructor's.
         if "__init__" in vars(cls) and "arguments" not in vars(cls):
             cls.arguments = Bank.arguments  # type: ignore[method-assign]
+        # Nor do its shortcuts hold for new filters, which they would bypass.
+        if vars(cls).keys() & {"analysis_filters", "synthesis_filters"}:
+            for hook in {"_split", "_analysis_and_dual", "_maps_integers"} - vars(cls).keys():
+                setattr(cls, hook, getattr(Bank, hook))
 
     def __init__(self, lattice: LatticeLike) -> None:
         super().__init__()
@@ -62,8 +66,13 @@ class Bank(nn.Module, abc.ABC):
 
     @property
     def perfect_reconstruction(self) -> bool:
-        """False for a bank whose inverse is only approximate."""
-        return all(part.perfect_reconstruction for part in self._parts())
+        """False for a bank whose inverse is only approximate. Your own filters are measured."""
+        sides = (type(self).analysis_filters, type(self).synthesis_filters)
+        if all(side.__module__.startswith(f"{__package__}.") for side in sides):
+            return all(part.perfect_reconstruction for part in self._parts())
+        with torch.no_grad():
+            analysis, synthesis = self.analysis_filters(), self.synthesis_filters()
+        return round_trip_error(analysis, synthesis, self.lattice) <= EXACT
 
     def forward(self, x: Tensor, *, mode: Mode = "periodization", dim: Dim = None) -> Tensor:
         """Split `(..., *size)` into subbands `(..., M, *grid)`.
@@ -170,6 +179,13 @@ class Bank(nn.Module, abc.ABC):
                 if parameter.grad is not None:
                     parameter.grad.data = parameter.grad.data.to(parameter.dtype)
         super()._load_from_state_dict(state_dict, prefix, *args)
+
+
+def outer_banks(module: nn.Module) -> list[Bank]:
+    """Return each bank in `module` once, in order, without the parts of a combined bank."""
+    if isinstance(module, Bank):
+        return [module]
+    return list(dict.fromkeys(bank for child in module.children() for bank in outer_banks(child)))
 
 
 def perturb_(parameter: Tensor, scale: float, generator: torch.Generator) -> None:

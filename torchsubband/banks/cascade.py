@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import torch
+from numpy.typing import NDArray
 from torch import Tensor
 
 from .. import _checks
@@ -13,6 +14,7 @@ from .._static import constant, static
 from ..filters import Filters, Symmetry, enclose
 from ..lattice import Lattice, integer, layout
 from ..lattice.integer import Matrix, Vector
+from .rotations import dct
 
 
 class Cascade(NamedTuple):
@@ -44,6 +46,15 @@ def cascade(matrix: Matrix, axes: Vector, block_points: Matrix | None = None) ->
     origin = tuple(-((n + factor - 2) // 2) for n, factor in zip(shape, factors, strict=True))
     block, shifts = (cosets - low) @ strides, steps @ strides
     return Cascade(shape, origin, support, tuple(block.tolist()), tuple(shifts.tolist()))
+
+
+def dct_shape(matrix: Matrix) -> Vector:
+    """Return the shape of the DCT that a cascade starts from."""
+    return integer.diagonal(matrix) if integer.is_rectangular(matrix) else (integer.index(matrix),)
+
+
+def first_block(matrix: Matrix) -> NDArray[np.float64]:
+    return dct(dct_shape(matrix))
 
 
 def place(block: Tensor, box: Cascade) -> Tensor:

@@ -9,13 +9,10 @@ from torch import Tensor
 
 from .. import _checks
 from .._static import widest
-from ..filters import Filters, Symmetry, round_trip_error
+from ..filters import EXACT, Filters, Symmetry, check_declared, round_trip_error
 from ..lattice import LatticeLike
 from ..registry import register
 from .base import Bank
-
-# Taps that were once float32 still count as exact.
-_EXACT = 1e-6
 
 
 @register
@@ -54,7 +51,7 @@ class FIRBank(Bank):
         self._origins = (analysis.origin, synthesis.origin)
         self._supports = (analysis.support, synthesis.support)
         self._find_symmetry()
-        if not approximate and not (error := self._error()) <= _EXACT:
+        if not approximate and not (error := self._error()) <= EXACT:
             self.approximate = True
             warnings.warn(
                 f"these filters do not reconstruct perfectly (the error is {error:.3g}), so "
@@ -64,7 +61,7 @@ class FIRBank(Bank):
 
     @property
     def perfect_reconstruction(self) -> bool:
-        return not self.approximate and self._error() <= _EXACT
+        return not self.approximate and self._error() <= EXACT
 
     def analysis_filters(self) -> Filters:
         return self._filters(self.analysis_taps, 0)
@@ -91,13 +88,7 @@ class FIRBank(Bank):
             )
         if not filters.taps.isfinite().all():
             raise ValueError(f"the {name} taps must be finite")
-        support, box = filters.support or (0,), range(filters.taps[0].numel())
-        if list(support) != sorted({i for i in support if type(i) is int and i in box}):
-            raise ValueError(
-                f"the {name} filters' support must be rising flat indices of their box"
-            )
-        if filters._live_taps().count_nonzero() != filters.taps.count_nonzero():
-            raise ValueError(f"the {name} filters have non-zero taps outside their support")
+        check_declared(name, filters)
 
     def _error(self) -> float:
         return round_trip_error(self.analysis_filters(), self.synthesis_filters(), self.lattice)

@@ -20,7 +20,7 @@ from .._static import constant, static, table
 from ..filters import Filters, Symmetry
 from ..lattice import Lattice, integer, layout
 from ..lattice.integer import Matrix, Vector
-from . import cascade, rotations
+from . import cascade
 
 SymmetryKind = Literal["axes", "point"]
 
@@ -98,7 +98,7 @@ def identity(size: int, like: Tensor) -> Tensor:
 def build_taps(form: Form, blocks: Tensor, signs: Tensor) -> Tensor:
     """Return flat taps `(..., M, box)` from blocks `(..., blocks, size, size)` and stage signs."""
     box, device, half = _box(form), blocks.device, form.classes // 2
-    taps = cascade.place(table(_first_block, (form.matrix,), blocks.dtype, device), box)
+    taps = cascade.place(table(cascade.first_block, (form.matrix,), blocks.dtype, device), box)
     taps = taps.expand(*blocks.shape[:-3], -1, -1)
     flips = torch.nn.functional.pad(signs.to(blocks.dtype)[..., None], (form.size - 1, 0), value=1)
     for k, order in enumerate(_orders(form)):
@@ -141,18 +141,9 @@ def _box(form: Form) -> cascade.Cascade:
     return cascade.cascade(form.matrix, form.axes, _cosets(form.matrix))
 
 
-def _factors(matrix: Matrix) -> Vector:
-    """Return the shape of the DCT that a cascade starts from."""
-    return integer.diagonal(matrix) if integer.is_rectangular(matrix) else (integer.index(matrix),)
-
-
-def _first_block(matrix: Matrix) -> NDArray[np.float64]:
-    return rotations.dct(_factors(matrix))
-
-
 def _frequencies(form: Form) -> NDArray[np.int64]:
     """Return each band's index along each axis of the DCT. It is odd if the band is."""
-    return np.array(list(np.ndindex(_factors(form.matrix))))
+    return np.array(list(np.ndindex(cascade.dct_shape(form.matrix))))
 
 
 def _by_class(form: Form) -> NDArray[np.intp]:
@@ -173,7 +164,11 @@ def _orders(form: Form) -> Matrix:
 
     A stage gets the classes that it keeps, and then their bands' partners in the same order.
     """
-    factors, frequencies, classes = _factors(form.matrix), _frequencies(form), _by_class(form)
+    factors, frequencies, classes = (
+        cascade.dct_shape(form.matrix),
+        _frequencies(form),
+        _by_class(form),
+    )
     even = [axis for axis, factor in enumerate(factors) if factor % 2 == 0]
     layouts = [np.arange(len(frequencies))]
     for axis in form.axes:

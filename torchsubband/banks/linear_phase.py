@@ -91,10 +91,10 @@ class LinearPhaseBank(Bank):
         self.overhang_taps = nn.Parameter(torch.zeros(sum(self.overhang)))
 
     def analysis_filters(self) -> Filters:
-        return self._analysis_and_dual()[0]
+        return self._sides()[0]
 
     def synthesis_filters(self) -> Filters:
-        return self._analysis_and_dual()[1].reversed()
+        return self._sides()[1].reversed()
 
     def arguments(self) -> dict[str, Any]:
         arguments = cascade.arguments(self.lattice, self.axes, self.regular)
@@ -102,6 +102,9 @@ class LinearPhaseBank(Bank):
         return arguments | {"overhang": self.overhang} if any(self.overhang) else arguments
 
     def _analysis_and_dual(self) -> tuple[Filters, Filters]:
+        return self._sides()
+
+    def _sides(self) -> tuple[Filters, Filters]:
         taps = linear_cascade.build_taps(self._form, self._blocks(), self.stage_signs)
         angles = (self.angles, self.stretch_angles, self.block_angles, self.block_stretch_angles)
         taps = cascade.with_empty(taps, *angles, self.overhang_taps) * self.signs.unsqueeze(1)
@@ -159,7 +162,7 @@ class LinearPhaseBank(Bank):
         return counts
 
     def _split(self, call: Call) -> Split:
-        analysis, dual = self._analysis_and_dual()
+        analysis, dual = self._sides()
         if conditioning.can_inspect(analysis.taps):
             conditioning.warn_if_lost("LinearPhaseBank", analysis.taps, dual.taps, call.dtype)
         owner = f"this LinearPhaseBank with symmetry={self.symmetry!r}"

@@ -11,8 +11,8 @@ from torch import Tensor, nn
 from .. import _checks
 from .._static import table, widest
 from ..filters import Filters
-from ..lattice import LatticeLike, integer
-from ..lattice.integer import Matrix, Vector
+from ..lattice import LatticeLike
+from ..lattice.integer import Vector
 from ..registry import register
 from . import cascade, linear_cascade, rotations
 from .base import Bank, perturb_
@@ -129,7 +129,7 @@ class OrthogonalBank(Bank):
             return self._symmetric_filters(self._form)
         box, device = cascade.cascade(self.lattice.rows, self.axes), self.angles.device
         dtype = widest(device)
-        block = table(_first_block, (self.lattice.rows,), dtype, device)
+        block = table(cascade.first_block, (self.lattice.rows,), dtype, device)
         turned = rotations.rotate(self.block_angles.to(dtype), block[int(self.regular) :])
         taps = cascade.place(torch.cat([block[:1], turned]) if self.regular else turned, box)
         if self.stages:
@@ -177,11 +177,6 @@ class OrthogonalBank(Bank):
         elif bands > 2:
             change = torch.randint(-1, 2, (self.stages,), generator=generator, device="cpu")
             self.delays.copy_((bands // 2 + change).clamp(1, bands - 1))
-
-
-def _first_block(matrix: Matrix) -> NDArray[np.float64]:
-    rectangular = integer.is_rectangular(matrix)
-    return rotations.dct(integer.diagonal(matrix) if rectangular else (integer.index(matrix),))
 
 
 def _ranks(bands: int, axes: Vector) -> NDArray[np.int64]:

@@ -31,7 +31,7 @@ _NEWTON_STEPS = 56
 class RotatedBank(Bank):
     """A bank followed by a rotation of its detail bands, at every site.
 
-    It gives a separable bank oriented filters for the price of one matrix product, and keeps its
+    It gives a separable bank non-separable filters for the price of one matrix product, and keeps its
     lowpass, its orthogonality and its freedom from DC leakage. The rotation is the Cayley
     transform `(I + A)⁻¹(I − A)` of the skew-symmetric matrix whose upper triangle is `skew`.
     A new one is the identity.

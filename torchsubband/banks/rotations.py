@@ -32,16 +32,6 @@ def rotate(angles: Tensor, matrix: Tensor) -> Tensor:
     return matrix
 
 
-def rotation_angles(rotation: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Return the angles at which `rotate` gives an orthogonal matrix of determinant 1."""
-    rest, angles = np.array(rotation, dtype=np.float64), []
-    for j, i in _pairs(len(rest)):
-        angles.append(math.atan2(rest[i, j], rest[j, j]))
-        cos, sin = math.cos(angles[-1]), math.sin(angles[-1])
-        rest[[j, i]] = np.array([[cos, sin], [-sin, cos]]) @ rest[[j, i]]
-    return np.array(angles)
-
-
 def nudge(*shape: int) -> Tensor:
     """Return small fixed values that move a start off its symmetries, where gradients vanish."""
     steps = torch.arange(1, math.prod(shape) + 1, dtype=torch.float64, device="cpu")

@@ -10,7 +10,7 @@ from torch import nn
 from .. import _checks
 from .._static import constant, widest
 from ..engine.product import ProductSplit
-from ..engine.split import Call, Split, identity_split
+from ..engine.split import Call, FilterSplit, Split
 from ..filters import Filters
 from ..lattice import integer
 from ..registry import register
@@ -100,7 +100,8 @@ class _Untouched(Bank):
         return self.analysis_filters()
 
     def _split(self, call: Call) -> Split:
-        return identity_split(call)
+        one = _impulse(call.dtype, call.device)
+        return FilterSplit(self.lattice.rows, one, None, call, "an untouched axis")
 
 
 def _impulse(dtype: torch.dtype, device: torch.device) -> Filters:

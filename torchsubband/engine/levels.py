@@ -54,15 +54,19 @@ def check_bands(split: Split, level: Level, shape: Vector, bands: int, name: str
         )
 
 
+def check_padding(size: Vector, padded: Vector) -> None:
+    """Warn if padding more than doubles a large input, and raise if it passes the limit."""
+    before, after = math.prod(size), math.prod(padded)
+    if (after > 2 * before and before >= _LARGE) or after > before + _MOST_PADDING:
+        _report_padding(size, padded)
+
+
 def _level(
     size: Vector, basis: Matrix, extent: Vector, matrices: tuple[Matrix, ...], mode: str
 ) -> Level:
     level = Level(size, basis, _multiple(basis, matrices, mode), extent)
     if not is_upright(level, matrices[0]):
-        padded = layout.round_up(size, level.multiple)
-        before, after = math.prod(size), math.prod(padded)
-        if (after > 2 * before and before >= _LARGE) or after > before + _MOST_PADDING:
-            _report_padding(size, padded)
+        check_padding(size, layout.round_up(size, level.multiple))
     return level
 
 

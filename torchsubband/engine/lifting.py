@@ -18,7 +18,8 @@ from .split import Call, Region, Split
 
 # Taps are rounded to multiples of 2⁻¹⁶ and values stay below 2³¹, so float64 holds every sum.
 TAP_BITS = 16
-_LARGEST = 2**31 - 1
+_VALUE_BITS = 31
+_FLOAT32_BITS = 24
 
 
 class Step(NamedTuple):
@@ -135,15 +136,24 @@ class LiftingSplit(Split):
         return operators.apply_transposed(tuple(parts), self._identity(2), plan, kernels=kernels)
 
     def _check_range(self, *results: Tensor) -> None:
-        """Refuse integers that would wrap around, where looking costs no synchronisation."""
-        if not (self._rounds and is_eager() and self.call.device.type == "cpu"):
+        """Refuse integers that the result would round or wrap, where looking costs no stall."""
+        if not self._rounds:
             return
+        dtype = self.call.result
+        if dtype.itemsize < 4 or dtype == torch.complex32:
+            raise TypeError(
+                f"integer=True cannot keep its coefficients exact in {dtype}; "
+                "convert the input with .int() or .float()"
+            )
+        if not (is_eager() and self.call.device.type == "cpu"):
+            return
+        bits = _FLOAT32_BITS if dtype in (torch.float32, torch.complex64) else _VALUE_BITS
         for result in results:
             values = result.numpy(force=True)
-            if (peak := max(values.max(initial=0), -values.min(initial=0))) > _LARGEST:
+            if (peak := max(values.max(initial=0), -values.min(initial=0))) >= 2**bits:
                 raise ValueError(
-                    f"integer=True is exact only for values below 2**31, and this transform "
-                    f"reaches {peak:.4g}; scale the input down, or use fewer levels"
+                    f"integer=True is exact in {dtype} only for values below 2**{bits}, and this "
+                    f"transform reaches {peak:.4g}; scale the input down, or use fewer levels"
                 )
 
 

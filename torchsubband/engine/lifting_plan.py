@@ -19,7 +19,7 @@ from . import borders
 from .borders import Extension
 from .plan import Level, Plan
 from .split import Region
-from .stencil import Stencil
+from .stencil import Stencil, make_terms
 
 Points = NDArray[np.int64]
 Margins = tuple[tuple[int, int], ...]
@@ -168,11 +168,7 @@ def _positions(cosets: Cosets, band: int, slots: Points) -> Points:
 
 def _stencil(cosets: Cosets, size: Vector, stride: Vector, offsets: Points, wrap: bool) -> Stencil:
     """Build a stencil from offsets `(phases, taps, ndim)`."""
-    if wrap:
-        length = np.array(size)
-        wrapped = (offsets + length // 2) % length - length // 2
-        offsets = np.where(abs(offsets) < length, offsets, wrapped)
-    terms = tuple(tuple(enumerate(map(tuple, phase))) for phase in offsets.tolist())
+    terms = make_terms(offsets, size, wrap)
     return Stencil(size, cosets.grid, stride, cosets.phases, terms, wrap)
 
 

@@ -10,7 +10,6 @@ from torch import Tensor
 from .. import _checks
 from .._static import constant, fixed
 from ..filters import Filters
-from ..lattice import integer
 from ..lattice.integer import Matrix, Vector
 from . import operators
 from .borders import MODES
@@ -25,18 +24,20 @@ Region = tuple[int, tuple[tuple[int, int, int], ...]]
 
 
 class Call(NamedTuple):
-    """What all levels of one call share."""
+    """What all levels of one call share. They work in `dtype`, and the caller gets `result`."""
 
     mode: str
     dtype: torch.dtype
     device: torch.device
     kernels: bool
+    result: torch.dtype = torch.float64
 
 
 def make_call(frame: Frame, like: Tensor, mode: str, scale: int = 1) -> Call:
     """Describe a call on a signal `scale` times as large as `like`."""
     _checks.choice("mode", mode, MODES)
-    return Call(mode, frame.working_dtype, frame.device, wants_kernels(like, like.numel() * scale))
+    kernels = wants_kernels(like, like.numel() * scale)
+    return Call(mode, frame.working_dtype, frame.device, kernels, frame.dtype)
 
 
 class Split(abc.ABC):
@@ -156,9 +157,3 @@ class FilterSplit(Split):
 
     def adjoint(self, bands: Bands, level: Level) -> Tensor:
         return operators.apply_transposed(bands, *self.operands(level), kernels=self.call.kernels)
-
-
-def identity_split(call: Call) -> FilterSplit:
-    """Return the split of an axis that is left alone."""
-    one = Filters(constant(((1.0,),), call.dtype, call.device), 0, symmetry=(((0, 1),),))
-    return FilterSplit(integer.identity(1), one, None, call, "an untouched axis")

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._static import static
 from ..filters import Structure, live_positions
@@ -48,13 +49,19 @@ def lattice_stencil(
     phases = tuple((period // layout.spacing(coarse)).tolist())
     sites = layout.sites(coarse, phases).reshape(-1, 1, len(size))
     offsets = (sites - live_positions(structure) @ np.array(basis).T) // spacing + shift
+    terms = make_terms(offsets, size, wrap)
+    return Stencil(size, grid, tuple((period // spacing).tolist()), phases, terms, wrap)
+
+
+def make_terms(
+    offsets: NDArray[np.int64], size: Vector, wrap: bool
+) -> tuple[tuple[Term, ...], ...]:
+    """Turn offsets `(phases, taps, ndim)` into terms, none of which wraps more than once."""
     if wrap:
         length = np.array(size)
-        offsets = np.where(
-            abs(offsets) < length, offsets, (offsets + length // 2) % length - length // 2
-        )
-    terms = tuple(tuple(enumerate(map(tuple, phase))) for phase in offsets.tolist())
-    return Stencil(size, grid, tuple((period // spacing).tolist()), phases, terms, wrap)
+        wrapped = (offsets + length // 2) % length - length // 2
+        offsets = np.where(abs(offsets) < length, offsets, wrapped)
+    return tuple(tuple(enumerate(map(tuple, phase))) for phase in offsets.tolist())
 
 
 @static

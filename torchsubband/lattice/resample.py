@@ -23,7 +23,7 @@ def downsample(x: Tensor, lattice: LatticeLike) -> Tensor:
     [[0, 2], [5, 7]]
     """
     matrix = Lattice(lattice).rows
-    return _read_cosets(x, matrix, 1).squeeze(-len(matrix) - 1)
+    return read_cosets(x, matrix, 1).squeeze(-len(matrix) - 1)
 
 
 def to_polyphase(x: Tensor, lattice: LatticeLike) -> Tensor:
@@ -33,7 +33,7 @@ def to_polyphase(x: Tensor, lattice: LatticeLike) -> Tensor:
     [[0, 2, 4], [5, 1, 3]]
     """
     matrix = Lattice(lattice).rows
-    return _read_cosets(x, matrix, integer.index(matrix))
+    return read_cosets(x, matrix, integer.index(matrix))
 
 
 def upsample(y: Tensor, lattice: LatticeLike, shape: Sequence[int] | None = None) -> Tensor:
@@ -44,7 +44,7 @@ def upsample(y: Tensor, lattice: LatticeLike, shape: Sequence[int] | None = None
     """
     matrix = Lattice(lattice).rows
     _trailing(y, len(matrix))
-    return _write_cosets(y.unsqueeze(-len(matrix) - 1), matrix, 1, shape)
+    return write_cosets(y.unsqueeze(-len(matrix) - 1), matrix, 1, shape)
 
 
 def from_polyphase(y: Tensor, lattice: LatticeLike, shape: Sequence[int] | None = None) -> Tensor:
@@ -57,7 +57,7 @@ def from_polyphase(y: Tensor, lattice: LatticeLike, shape: Sequence[int] | None 
     count, found = integer.index(matrix), _trailing(y, len(matrix) + 1)[0]
     if found != count:
         raise ValueError(f"the lattice has {count} cosets, but y holds {found} components")
-    return _write_cosets(y, matrix, count, shape)
+    return write_cosets(y, matrix, count, shape)
 
 
 def _trailing(x: Tensor, count: int) -> Vector:
@@ -69,14 +69,16 @@ def _trailing(x: Tensor, count: int) -> Vector:
     return sizes(x.shape[-count:])
 
 
-def _read_cosets(x: Tensor, matrix: Matrix, count: int) -> Tensor:
+def read_cosets(x: Tensor, matrix: Matrix, count: int) -> Tensor:
+    """Return the first `count` polyphase components, as `(..., count, *grid)`."""
     size = _trailing(x, len(matrix))
     index = table(_read_index, (matrix, size, count), torch.int64, x.device)
     flat = x.flatten(-len(size)).index_select(-1, index)
     return flat.unflatten(-1, (count, *layout.grid(matrix, size)))
 
 
-def _write_cosets(y: Tensor, matrix: Matrix, count: int, shape: Sequence[int] | None) -> Tensor:
+def write_cosets(y: Tensor, matrix: Matrix, count: int, shape: Sequence[int] | None) -> Tensor:
+    """Invert `read_cosets`, with zeros on the other cosets."""
     ndim = len(matrix)
     grid = sizes(y.shape[-ndim:])
     full = tuple([n * step for n, step in zip(grid, layout.spacing(matrix), strict=True)])

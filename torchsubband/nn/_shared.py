@@ -1,7 +1,5 @@
 """What the layers share: their checks, their working dtype, and the pyramid that they build on."""
 
-import math
-import numbers
 import os
 from collections.abc import Sequence
 from typing import Any, TypeAlias
@@ -61,15 +59,6 @@ def check_channels(x: Tensor, ndim: int, channels: int | None = None) -> None:
             f"expected a tensor of shape (..., {channels or 'channels'}, *size) with {ndim} axes "
             f"in size, got {tuple(x.shape)}"
         )
-
-
-def number(name: str, value: Any, low: float, *, strict: bool = False) -> float:
-    """Return a finite number that is at least `low`, or above it if `strict`."""
-    is_real = isinstance(value, numbers.Real) and not isinstance(value, bool)
-    if not (is_real and math.isfinite(value) and (value > low if strict else value >= low)):
-        bound = "above" if strict else "of at least"
-        raise ValueError(f"{name} must be a finite number {bound} {low:g}, got {value!r}")
-    return float(value)
 
 
 def widen(x: Tensor) -> Tensor:

@@ -11,7 +11,7 @@ from .. import _checks
 from ..engine import Mode
 from ..engine.frame import check_tensor
 from ..transforms import Subbands
-from ._shared import PyramidLike, number, resolve_pyramid, widen
+from ._shared import PyramidLike, resolve_pyramid, widen
 
 
 class SubbandLoss(nn.Module):
@@ -47,7 +47,7 @@ class SubbandLoss(nn.Module):
         super().__init__()
         self.transform = resolve_pyramid(bank, levels, mode, ndim)
         _checks.choice("reduction", reduction, ("mean", "sum", "none"))
-        self.p, self.reduction = number("p", p, 1), reduction
+        self.p, self.reduction = _checks.number("p", p, 1, closed=True), reduction
         count = self.transform.levels + 1
         given = [1] * count if weights is None else weights
         given = given.tolist() if hasattr(given, "tolist") else given
@@ -56,7 +56,9 @@ class SubbandLoss(nn.Module):
                 f"weights must be {count} numbers, one for each level and one for the lowpass "
                 f"band, got {weights!r}"
             )
-        self.weights = tuple(number("each of weights", weight, 0) for weight in given)
+        self.weights = tuple(
+            _checks.number("each of weights", weight, 0, closed=True) for weight in given
+        )
 
     def forward(self, input: Tensor, target: Tensor) -> Tensor:
         """Return the loss of two tensors of one shape."""

@@ -46,9 +46,10 @@ class _Invertible(_Level):
         self, bank: BankLike | PerChannel, *, mode: Mode = "periodization", ndim: int | None = None
     ) -> None:
         super().__init__(bank, mode=mode, ndim=ndim)
-        # Fixed filters are judged by their values, which a forward pass must not read.
+        # Fixed filters and a user's own are judged by their values, which a forward pass must not read.
         self._exact = all(
-            any(buffer.is_meta for buffer in part.buffers()) or part.perfect_reconstruction
+            any(t.is_meta for t in (*part.parameters(), *part.buffers()))
+            or part.perfect_reconstruction
             for part in channel_banks(self.bank)
         )
 

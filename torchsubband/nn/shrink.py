@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from .. import _checks
 from ..engine import Mode
 from ..transforms import Subbands
-from ._shared import PyramidLike, check_channels, detail_counts, number, resolve_pyramid, widen
+from ._shared import PyramidLike, check_channels, detail_counts, resolve_pyramid, widen
 
 
 class SubbandShrink(nn.Module):
@@ -48,7 +48,7 @@ class SubbandShrink(nn.Module):
         self.channels = None if channels is None else _checks.integer("channels", channels, 1)
         bands = sum(detail_counts(self.transform))
         shape = (bands,) if self.channels is None else (self.channels, bands)
-        start = math.log(number("threshold", threshold, 0, strict=True))
+        start = math.log(_checks.number("threshold", threshold, 0))
         self.log_threshold = nn.Parameter(torch.full(shape, start))
 
     @property

@@ -9,10 +9,11 @@ from torch import Tensor
 from torchvision import tv_tensors
 from torchvision.transforms import v2
 
+from .. import _checks
 from ..banks.names import BankLike
 from ..engine import Mode
 from ..transforms import Subbands
-from ._shared import PyramidLike, detail_counts, number, resolve_pyramid, widen
+from ._shared import PyramidLike, detail_counts, resolve_pyramid, widen
 from .channels import PerChannel
 from .resample import SubbandDown
 
@@ -90,8 +91,8 @@ class RandomSubbandGain(_ImageTransform):
         self.pyramid = resolve_pyramid(bank, levels, mode, 2)
         if not isinstance(gain, Sequence) or len(gain) != 2:
             raise ValueError(f"gain must be a pair (least, greatest), got {gain!r}")
-        least = number("gain[0]", gain[0], 0)
-        self.gain = (least, number("gain[1]", gain[1], least))
+        least = _checks.number("gain[0]", gain[0], 0, closed=True)
+        self.gain = (least, _checks.number("gain[1]", gain[1], least, closed=True))
 
     def make_params(self, flat_inputs: list[Any]) -> dict[str, Any]:
         """Draw the gain of each detail band, finest level first."""

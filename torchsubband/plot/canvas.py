@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 from torch import nn
 
 from ..banks import Bank
+from ..banks.base import outer_banks
 from ..zoo import load
 
 Source: TypeAlias = nn.Module | str | os.PathLike[str]
@@ -82,9 +83,8 @@ def patchwork(magnitudes: NDArray[Any]) -> NDArray[Any]:
 def first_bank(source: Source) -> Bank:
     """Return a bank, or the finest bank of a transform, loading it if it is a name."""
     module = load(source) if isinstance(source, (str, os.PathLike)) else source
-    for part in module.modules() if isinstance(module, nn.Module) else ():
-        if isinstance(part, Bank):
-            return part
+    if isinstance(module, nn.Module) and (banks := outer_banks(module)):
+        return banks[0]
     raise TypeError(f"expected a bank, a transform or the name of one, got {type(module).__name__}")
 
 
@@ -123,7 +123,6 @@ def tiles(
     images: Sequence[NDArray[Any]],
     names: Sequence[str],
     columns: int,
-    corners: NDArray[Any] | None = None,
     **style: Any,
 ) -> AxesImage:
     """Draw images of one shape in a grid, with their names if they are few; NaN leaves a gap."""

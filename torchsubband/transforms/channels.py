@@ -1,17 +1,15 @@
 """`Channels`: coefficients that are looked up by key."""
 
-import json
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import NamedTuple, Self, TypeVar
+from typing import NamedTuple, Self
 
-import torch
 from torch import Tensor
-from torch.utils import _pytree as pytree
 
-from .._static import fixed, sizes, static, table
+from .._static import fixed, static
 from ..engine.split import Region
 from ..lattice.integer import Matrix, Vector
-from .subbands import _kept, _kept_count, _tuples
+from . import containers
+from .containers import Part
 
 
 class ChannelLayout(NamedTuple):
@@ -25,28 +23,6 @@ class ChannelLayout(NamedTuple):
     padding: tuple[tuple[Region, ...], ...]
 
 
-Kind = TypeVar("Kind", bound="type[Channels]")
-
-
-def as_pytree(kind: Kind) -> Kind:
-    """Register a class of channels with PyTorch's pytrees and with `torch.load`."""
-    pytree.register_pytree_node(
-        kind,
-        lambda c: ([c.stacks], tuple(c._layout)),
-        lambda children, layout: kind(next(iter(children)), ChannelLayout(*layout)),
-        serialized_type_name=f"torchsubband.{kind.__name__}",
-        to_dumpable_context=json.dumps,
-        from_dumpable_context=lambda text: _tuples(json.loads(text)),
-        flatten_with_keys_fn=lambda c: (
-            [(pytree.GetAttrKey("stacks"), c.stacks)],
-            tuple(c._layout),
-        ),
-    )
-    torch.serialization.add_safe_globals([kind, ChannelLayout])
-    return kind
-
-
-@as_pytree
 class Channels:
     """The channels that a transform returns: `c[key]` is `(..., *grid)`, as in a dictionary.
 
@@ -90,29 +66,11 @@ class Channels:
 
     def pack(self) -> Tensor:
         """Return all coefficients as `(..., N)`, without the zeros that pad unequal bands."""
-        axes, pieces = self._axes(), []
-        for stack, padding in zip(self.stacks, fixed(self._layout.padding), strict=True):
-            flat = stack.movedim(axes, tuple(range(-len(axes), 0))).flatten(-len(axes))
-            if padding:
-                kept = table(_kept, (self._box(stack), padding), torch.int64, flat.device)
-                flat = flat.index_select(-1, kept)
-            pieces.append(flat)
-        return torch.cat(pieces, -1)
+        return containers.pack(self._parts())
 
     def unpack(self, flat: Tensor) -> Self:
         """Return channels like these with the values of `flat`, which is laid out as by `pack`."""
-        axes, stacks = self._axes(), []
-        boxes = list(zip(map(self._box, self.stacks), fixed(self._layout.padding), strict=True))
-        counts = [_kept_count(box, padding) for box, padding in boxes]
-        if flat.shape[-1:] != (sum(counts),):
-            raise ValueError(f"flat must have shape (..., {sum(counts)}), got {tuple(flat.shape)}")
-        for piece, (box, padding) in zip(flat.split(counts, -1), boxes, strict=True):
-            if padding:
-                kept = table(_kept, (box, padding), torch.int64, flat.device)
-                zeros = piece.new_zeros(*piece.shape[:-1], _kept_count(box, ()))
-                piece = zeros.scatter_add(-1, kept.expand_as(piece), piece)
-            stacks.append(piece.unflatten(-1, box).movedim(tuple(range(-len(axes), 0)), axes))
-        return type(self)(stacks, self._layout)
+        return type(self)(containers.unpack(flat, self._parts()), self._layout)
 
     def __getitem__(self, key: Sequence[int] | str) -> Tensor:
         stack, index = self._find(key)
@@ -139,8 +97,9 @@ class Channels:
         dims = fixed(self._layout.dims)
         return (min(dims) - 1, *dims)
 
-    def _box(self, stack: Tensor) -> Vector:
-        return sizes([stack.shape[axis] for axis in self._axes()])
+    def _parts(self) -> list[Part]:
+        pairs = zip(self.stacks, fixed(self._layout.padding), strict=True)
+        return [Part(stack, self._axes(), padding) for stack, padding in pairs]
 
     def _find(self, key: Sequence[int] | str) -> tuple[int, int]:
         keys = fixed(self._layout.keys)
@@ -152,17 +111,12 @@ class Channels:
     def _check_source(self, dims: Vector, mode: str, matrices: tuple[Matrix, ...]) -> None:
         """Raise if these channels come from another kind of transform."""
         layout = self._layout
-        checks = (
-            ("dim", layout.dims, dims),
-            ("mode", layout.mode, mode),
-            ("lattices", layout.matrices, matrices),
+        containers.check_source(
+            "channels",
+            dim=(layout.dims, dims),
+            mode=(layout.mode, mode),
+            lattices=(layout.matrices, matrices),
         )
-        for name, found, expected in checks:
-            if found != expected:
-                raise ValueError(
-                    f"these channels have {name}={found!r}, but this transform has "
-                    f"{name}={expected!r}; invert with the options of the analysis"
-                )
 
     def _check_keys(self, keys: tuple[tuple[Vector, ...], ...]) -> None:
         if self._layout.keys != keys or len(self.stacks) != len(keys):
@@ -175,3 +129,6 @@ class Channels:
 @static
 def _place(keys: tuple[tuple[Vector, ...], ...], key: Vector) -> tuple[int, int] | None:
     return next(((i, group.index(key)) for i, group in enumerate(keys) if key in group), None)
+
+
+containers.register_container(Channels, ("stacks",), ChannelLayout, Channels)

@@ -17,12 +17,12 @@ from ..banks.names import BankLike, load_bank
 from ..engine import Mode, borders
 from ..engine.borders import Extension
 from ..engine.frame import Dim, Frame
-from ..engine.levels import _LARGE, _report_padding
+from ..engine.levels import check_padding
 from ..engine.split import Call
 from ..filters import Filters
 from ..lattice import integer, layout
 from ..lattice.integer import Matrix, Vector
-from ..lattice.resample import _read_cosets, _write_cosets
+from ..lattice.resample import read_cosets, write_cosets
 from ..registry import register
 from . import dft
 from .base import Transform, as_list, check_size, check_type, promoted
@@ -107,7 +107,7 @@ class OrientedBank(Transform):
             y = spectrum * (_product(responses, channel.key) * _masks(channel.axes, torus, x))
             y = dft.dft(dft.decimate(y, channel.steps), self.ndim, inverse=True).real
             if channel.rest != integer.identity(self.ndim):
-                y = _read_cosets(y, channel.rest, 1).squeeze(2)
+                y = read_cosets(y, channel.rest, 1).squeeze(2)
             stacks.append(frame.leave(y.contiguous(), banded=True))
         source = (frame.size, frame.dims, self.mode, self._matrices())
         return Channels(stacks, ChannelLayout(*source, self._keys(), ((),) * len(stacks)))
@@ -141,7 +141,7 @@ class OrientedBank(Transform):
             if inverse:
                 y = y.sum(1, keepdim=True) / channel.density
             if channel.rest != integer.identity(self.ndim):
-                y = _write_cosets(y.unsqueeze(2), channel.rest, 1, size)
+                y = write_cosets(y.unsqueeze(2), channel.rest, 1, size)
             y = dft.expand(dft.dft(y, self.ndim), channel.steps)
             y = y.squeeze(1) if inverse else (y * masks).sum(1)
             total = total + y * _product(responses, channel.key).conj()
@@ -170,8 +170,7 @@ class OrientedBank(Transform):
         rule = "constant" if self.mode == "periodization" else self.mode
         # Whole periods go in front, so that the first sample stays on every lattice.
         before, padded = layout.round_up(tuple(margins), period), layout.round_up(size, period)
-        if math.prod(padded) > 2 * math.prod(size) >= 2 * _LARGE:
-            _report_padding(size, padded)
+        check_padding(size, padded)
         extensions = [
             borders.extension(rule, n, before[axis], padded[axis] - n + before[axis])
             for axis, n in enumerate(size)

@@ -12,11 +12,11 @@ from .._static import fixed, table
 from ..lattice import integer
 from ..lattice.integer import Vector
 from . import tree
-from .channels import Channels, as_pytree
-from .pywt_format import _array
+from .channels import ChannelLayout, Channels
+from .containers import register_container
+from .pywt_format import to_array
 
 
-@as_pytree
 class Packets(Channels):
     """The leaves of a `PacketTree`, keyed by path, with one stack for each depth.
 
@@ -49,7 +49,7 @@ class Packets(Channels):
     def to_pywt(self) -> dict[str, Any]:
         """Return a NumPy array for each of PyWavelets' paths, for separable two-channel banks."""
         names = tree.letters(self._layout.matrices)
-        return {"".join(names[k] for k in path): _array(band) for path, band in self.items()}
+        return {"".join(names[k] for k in path): to_array(band) for path, band in self.items()}
 
     def __contains__(self, key: Sequence[int] | str) -> bool:
         return tuple(self._path(key)) in self.keys()
@@ -68,3 +68,6 @@ def _frequency_order(bands: Vector) -> list[int]:
         turns = itertools.cycle([range(count), range(count)[::-1]])
         order = [parent * count + k for parent in order for k in next(turns)]
     return order
+
+
+register_container(Packets, ("stacks",), ChannelLayout, Packets)

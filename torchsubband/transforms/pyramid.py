@@ -1,6 +1,5 @@
 """`Pyramid`: the wavelet transform, which splits the lowpass band again at each level."""
 
-import torch
 from torch import Tensor
 
 from .._static import sizes
@@ -8,7 +7,7 @@ from ..engine import levels
 from ..engine.frame import Frame
 from ..engine.split import make_call
 from ..registry import register
-from .base import Transform
+from .base import Transform, promoted
 from .subbands import Layout, Subbands
 
 
@@ -45,8 +44,7 @@ class Pyramid(Transform):
             low = low.squeeze(1)
             details.append(frame.leave(detail, banded=True))
             padding.append(split.padding(level))
-        matrices = tuple([split.matrix for split in splits])
-        layout = Layout(frame.size, frame.dims, self.mode, matrices, tuple(padding))
+        layout = Layout(frame.size, frame.dims, self.mode, self._matrices(), tuple(padding))
         return Subbands._build(frame.leave(low), details, layout)
 
     def inverse(self, c: Subbands) -> Tensor:
@@ -64,12 +62,9 @@ class Pyramid(Transform):
                 f"expected Subbands, got {type(c).__name__}; build them with "
                 "Subbands(low, details) or Subbands.from_pywt"
             )
-        dtype = c.low.dtype
-        for detail in c.details:
-            dtype = torch.promote_types(dtype, detail.dtype)
         integers = inverse and banks[0]._maps_integers()
-        frame = Frame(c.low.to(dtype), self.dim, self.ndim, integers=integers)
-        c._check_source(frame.dims, self.mode, tuple([bank.lattice.rows for bank in banks]))
+        frame = Frame(promoted(c.low, c.details), self.dim, self.ndim, integers=integers)
+        c._check_source(frame.dims, self.mode, self._matrices())
         details = [frame.enter(detail, banded=True) for detail in c.details]
         splits = self._splits(make_call(frame, c.details[0], self.mode, scale=2))
         size = c.shape or levels.largest_input(splits[0], sizes(details[0].shape[2:]))

@@ -24,8 +24,8 @@ def export(
             "PyWavelets' format holds only banks that halve every transformed axis; "
             "use low and details, or pack()"
         )
-    levels = [dict(zip(keys, map(_array, band.unbind(axis)), strict=True)) for band in details]
-    return [_array(low), *levels[::-1]]
+    levels = [dict(zip(keys, map(to_array, band.unbind(axis)), strict=True)) for band in details]
+    return [to_array(low), *levels[::-1]]
 
 
 def convert(coeffs: Sequence[Any], dim: Dim) -> tuple[Tensor, list[Tensor], Vector]:
@@ -55,7 +55,7 @@ def _as_dict(level: Any) -> dict[str, Any]:
     return level if isinstance(level, dict) else {"d": level}
 
 
-def _array(band: Tensor) -> Any:
+def to_array(band: Tensor) -> Any:
     return (band.float() if band.dtype == torch.bfloat16 else band).numpy(force=True).copy()
 
 

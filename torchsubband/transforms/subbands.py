@@ -1,24 +1,20 @@
 """`Subbands`: the coefficients of a pyramid."""
 
-import json
-import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-import torch
-from numpy.typing import NDArray
 from torch import Tensor
-from torch.utils import _pytree as pytree
 
 from .. import _checks
-from .._static import fixed, sizes, static, table
+from .._static import fixed, sizes
 from ..engine import Mode
 from ..engine.borders import MODES
 from ..engine.frame import Dim, check_tensor, resolve_dim
 from ..engine.split import Region
 from ..lattice.integer import Matrix, Vector
-from . import pywt_format
+from . import containers, pywt_format
+from .containers import Part
 
 
 class Layout(NamedTuple):
@@ -79,33 +75,11 @@ class Subbands:
 
         The zeros that pad bands of unequal size are left out.
         """
-        pieces = []
-        for band, axes, padding in self._bands():
-            last = tuple(range(-len(axes), 0))
-            band = band.movedim(axes, last)
-            flat = band.flatten(last[0])
-            if padding:
-                arguments = (sizes(band.shape[last[0] :]), padding)
-                flat = flat.index_select(-1, table(_kept, arguments, torch.int64, flat.device))
-            pieces.append(flat)
-        return torch.cat(pieces, -1)
+        return containers.pack(self._parts())
 
     def unpack(self, flat: Tensor) -> "Subbands":
         """Return subbands like these with the values of `flat`, which is laid out as by `pack`."""
-        parts = self._bands()
-        shapes = [sizes([band.shape[axis] for axis in axes]) for band, axes, _ in parts]
-        counts = [_kept_count(shapes[i], part[2]) for i, part in enumerate(parts)]
-        if flat.shape[-1:] != (sum(counts),):
-            raise ValueError(f"flat must have shape (..., {sum(counts)}), got {tuple(flat.shape)}")
-        bands = []
-        for piece, shape, part in zip(flat.split(counts, -1), shapes, parts, strict=True):
-            _, axes, padding = part
-            if padding:
-                kept = table(_kept, (shape, padding), torch.int64, flat.device)
-                piece = piece.new_zeros(*piece.shape[:-1], math.prod(shape)).index_add(
-                    -1, kept, piece
-                )
-            bands.append(piece.unflatten(-1, shape).movedim(tuple(range(-len(axes), 0)), axes))
+        bands = containers.unpack(flat, self._parts())
         return self._build(bands[0], bands[:0:-1], self._layout)
 
     def to_pywt(self) -> list[Any]:
@@ -157,31 +131,26 @@ class Subbands:
             raise ValueError("these Subbands do not know their axes; give them shape= or dim=")
         return fixed(self._layout.dims)
 
-    def _bands(self) -> list[tuple[Tensor, Vector, tuple[Region, ...]]]:
+    def _parts(self) -> list[Part]:
         """List each tensor from coarse to fine, with its own axes and its padding."""
         dims = self._dims()
         padding = fixed(self._layout.padding) or ((),) * len(self.details)
         details = [
-            (band, (min(dims) - 1, *dims), _regions(regions, low=False))
+            Part(band, (min(dims) - 1, *dims), _regions(regions, low=False))
             for band, regions in zip(self.details, padding, strict=True)
         ]
-        return [(self.low, dims, _regions(padding[-1], low=True)), *details[::-1]]
+        return [Part(self.low, dims, _regions(padding[-1], low=True)), *details[::-1]]
 
     def _check_source(self, dims: Vector, mode: str, matrices: tuple[Matrix, ...]) -> None:
         """Raise if these subbands are known to come from another kind of pyramid."""
         layout = self._layout
-        checks = (
-            ("levels", len(self.details), len(matrices)),
-            ("dim", layout.dims, dims),
-            ("mode", layout.mode, mode),
-            ("lattices", layout.matrices, matrices),
+        containers.check_source(
+            "subbands",
+            levels=(len(self.details), len(matrices)),
+            dim=(layout.dims, dims),
+            mode=(layout.mode, mode),
+            lattices=(layout.matrices, matrices),
         )
-        for name, found, expected in checks:
-            if found is not None and found != expected:
-                raise ValueError(
-                    f"these subbands have {name}={found!r}, but this transform has "
-                    f"{name}={expected!r}; invert with the options of the analysis"
-                )
 
 
 def _regions(regions: tuple[Region, ...], low: bool) -> tuple[Region, ...]:
@@ -189,39 +158,4 @@ def _regions(regions: tuple[Region, ...], low: bool) -> tuple[Region, ...]:
     return tuple([(max(band - 1, 0), box) for band, box in regions if (band == 0) == low])
 
 
-def _kept(shape: Vector, padding: tuple[Region, ...]) -> NDArray[np.intp]:
-    mask = np.ones(shape, dtype=bool)
-    for band, box in padding:
-        mask[(band, *(slice(*limits) for limits in box))[-len(shape) :]] = False
-    return np.flatnonzero(mask)
-
-
-@static
-def _kept_count(shape: Vector, padding: tuple[Region, ...]) -> int:
-    return len(_kept(shape, padding)) if padding else math.prod(shape)
-
-
-def _tuples(value: Any) -> Any:
-    return tuple(map(_tuples, value)) if isinstance(value, list) else value
-
-
-def _flatten_with_keys(c: Subbands) -> tuple[list[tuple[Any, Any]], Any]:
-    children = [(pytree.GetAttrKey("low"), c.low), (pytree.GetAttrKey("details"), c.details)]
-    return children, tuple(c._layout)
-
-
-def _unflatten(children: Iterable[Any], layout: Any) -> Subbands:
-    low, details = children
-    return Subbands._build(low, details, Layout(*layout))
-
-
-pytree.register_pytree_node(
-    Subbands,
-    lambda c: ([c.low, c.details], tuple(c._layout)),
-    _unflatten,
-    serialized_type_name="torchsubband.Subbands",
-    to_dumpable_context=json.dumps,
-    from_dumpable_context=lambda text: _tuples(json.loads(text)),
-    flatten_with_keys_fn=_flatten_with_keys,
-)
-torch.serialization.add_safe_globals([Subbands, Layout])
+containers.register_container(Subbands, ("low", "details"), Layout, Subbands._build)

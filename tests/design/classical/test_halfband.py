@@ -134,7 +134,7 @@ def test_each_alpha_costs_two_orders_in_any_dimension(degrees, order, order_of):
 def test_constrained_least_squares(
     shape, slope, transition, order, energy, peak, nearest, order_of
 ):
-    filters = design.least_squares_halfband(shape, order=order, slope=slope, transition=transition)
+    filters = design.least_squares_halfband(shape, zeros=order, slope=slope, edge=0.5 + transition)
     assert_halfband(filters)
     assert filters.shape == shape and order_of(filters) == order
     stopband = grid_stopband(filters, slope, transition)
@@ -146,7 +146,7 @@ def test_constrained_least_squares(
 def test_the_corners_of_the_passbands():
     hexagon = design.least_squares_halfband((9, 15), slope=3)
     assert_close(hexagon.response([[1, 0], [0, 1]])[0].real, [0.9988, 0.0012], 5e-5)
-    crowded = design.least_squares_halfband((5, 7), order=6, transition=0.15)
+    crowded = design.least_squares_halfband((5, 7), zeros=6, edge=0.65)
     assert_close(crowded.response([1, 0])[0].real, 1.0)
 
 
@@ -161,7 +161,7 @@ def test_the_corners_of_the_passbands():
         (lambda: design.bernstein_alpha(3, 8), "at most 6"),
         (lambda: design.bernstein_alpha(3, 2, edge=2), "edge must be"),
         (lambda: design.least_squares_halfband((4, 7)), "odd sides"),
-        (lambda: design.least_squares_halfband((5, 7), order=8), "lower the order"),
+        (lambda: design.least_squares_halfband((5, 7), zeros=8), "lower the order"),
     ],
 )
 def test_bad_arguments_are_refused(call, message):

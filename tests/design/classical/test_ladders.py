@@ -79,7 +79,7 @@ def test_the_sobolev_exponents(degrees, exponents):
 
 @pytest.mark.parametrize("order", [4, 6])
 def test_the_hexagonal_passband_makes_a_bank(order, order_of):
-    bank = design.ladder_bank(design.least_squares_halfband((9, 15), order=order, slope=3))
+    bank = design.ladder_bank(design.least_squares_halfband((9, 15), zeros=order, slope=3))
     filters = bank.analysis_filters()
     assert extent(filters.taps[1]) == (17, 29) and order_of(filters, 1, np.zeros(2)) == order
     assert_reconstructs(bank, (12, 12))

@@ -107,11 +107,3 @@ def usual_checkerboard(ndim: int) -> Lattice:
     basis, companion = np.eye(ndim), np.eye(ndim, k=-1)
     basis[0], companion[0, -1] = 1, 2
     return Lattice(np.rint(np.linalg.solve(basis, companion @ basis)))
-
-
-def real(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
-    """Return `value` as a finite float within `[low, high]`."""
-    is_number = not isinstance(value, (bool, str)) and hasattr(value, "__float__")
-    if not (is_number and math.isfinite(value) and low <= value <= high):
-        raise ValueError(f"{name} must be a finite number in [{low:g}, {high:g}], got {value!r}")
-    return float(value)

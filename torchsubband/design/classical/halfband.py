@@ -1,6 +1,5 @@
 """Half-band filters in any dimension (Cooklev, Nishihara, Yoshida and Sablatash)."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -45,25 +44,26 @@ def bernstein_halfband(
     return bernstein_basis.halfband(chosen, weights)
 
 
-def bernstein_alpha(degree: int, order: int, *, edge: float = 0.3) -> Tensor:
+def bernstein_alpha(degree: int, zeros: int, *, edge: float = 0.65) -> Tensor:
     """Return the α that give a 2-D `bernstein_halfband` the least stopband energy.
 
-    The stopband is the triangle `ω₁ + ω₂ ≥ (1 + edge)·π`. The filter is affine in α, so this is
-    a linear least-squares problem. The result is float64 `(degree − order/2,)`.
+    The stopband is the triangle `ω₁ + ω₂ ≥ 2·edge·π`, as in `losses.Stopband`.
+    The filter is affine in α, so this is a linear least-squares problem. The result is float64
+    `(degree − zeros/2,)`.
 
     Args:
         degree: N, for both axes.
-        order: The even order of the zero at (π, π) to keep, up to 2N.
+        zeros: The even order of the zero at (π, π) to keep, up to 2N.
 
-    >>> alpha = tsb.design.bernstein_alpha(3, order=2)
+    >>> alpha = tsb.design.bernstein_alpha(3, zeros=2)
     >>> alpha.round(decimals=6).tolist()
     [0.099022, -0.377208]
     >>> tsb.design.bernstein_halfband((3, 3), alpha=alpha)
     Filters(bands=1, shape=(7, 7), origin=(-3, -3))
     """
     degrees = bernstein_basis.check_degrees((degree, degree))
-    count = degree - _half_order(order, degree)
-    width = 1 - _taps.real("edge", edge, 0, 0.99)
+    count = degree - _half_order(zeros, degree)
+    width = 2 - 2 * _checks.number("edge", edge, 0.5, 0.995, closed=True)
     # Gauss-Legendre on the unit square, collapsed onto the triangle.
     nodes, weights = np.polynomial.legendre.leggauss(20 + 4 * degree)
     u, v = np.meshgrid((nodes + 1) / 2, (nodes + 1) / 2, indexing="ij")
@@ -76,17 +76,17 @@ def bernstein_alpha(degree: int, order: int, *, edge: float = 0.3) -> Tensor:
 
 
 def least_squares_halfband(
-    shape: Sequence[int], *, order: int = 4, slope: float = 1.0, transition: float = 0.1
+    shape: Sequence[int], *, zeros: int = 4, slope: float = 1.0, edge: float = 0.6
 ) -> Filters:
     """Return the 2-D half-band filter of least stopband energy on a rectangular support.
 
-    The stopband is `(|ω₁| + slope·|ω₂|)/(1 + slope) ≥ (½ + transition)·π`, and the error in the
+    The stopband is `(|ω₁| + slope·|ω₂|)/(1 + slope) ≥ edge·π`, and the error in the
     passband mirrors it. `slope=1` gives a diamond, and `slope=3` the hexagon with vertices
     (0, ±2π/3) and (±π, ±π/3).
 
     Args:
         shape: The two odd sides of the support.
-        order: The even order of the zero at (π, π), which is exact.
+        zeros: The even order of the zero at (π, π), which is exact.
 
     >>> hexagon = tsb.design.least_squares_halfband((9, 15), slope=3)
     >>> hexagon.response([[1, 0], [0, 1]]).real.round(decimals=4).tolist()
@@ -100,21 +100,21 @@ def least_squares_halfband(
     if any(n % 2 == 0 for n in sides):
         raise ValueError(f"shape must give two odd sides, got {shape!r}")
     reach = np.array(sides) // 2
-    zeros = _half_order(order, int(reach.sum()))
+    half = _half_order(zeros, int(reach.sum()))
     points = box_positions(tuple(reach + 1), (0, 0)).reshape(-1, 2)
     points = points[points.sum(axis=1) % 2 == 1]
     copies = 2.0 ** (points > 0).sum(axis=1)
 
-    powers = np.array([p for p in np.ndindex(zeros, zeros) if sum(p) < zeros])
+    powers = np.array([p for p in np.ndindex(half, half) if sum(p) < half])
     moments = copies * np.prod((points / reach) ** (2 * powers[:, None]), axis=-1)
     wanted = np.eye(len(powers))[0] / 2
     taps = np.linalg.lstsq(moments, wanted)[0]
     if abs(moments @ taps - wanted).max() > 1e-12:
         raise ValueError(
-            f"no half-band filter of shape {sides} has order={order}; "
+            f"no half-band filter of shape {sides} has zeros={zeros}; "
             "lower the order, or enlarge the shape"
         )
-    omega = _stopband(slope, transition)
+    omega = _stopband(slope, edge)
     waves = (
         copies
         * np.cos(np.pi * omega[:, :1] * points[:, 0])
@@ -130,16 +130,16 @@ def least_squares_halfband(
     )
 
 
-def _half_order(order: Any, most: int) -> int:
-    if _checks.integer("order", order, 2, 2 * most) % 2:
-        raise ValueError(f"a zero-phase filter's zero has even order, got {order}; use {order + 1}")
-    return int(order) // 2
+def _half_order(zeros: Any, most: int) -> int:
+    if _checks.integer("zeros", zeros, 2, 2 * most) % 2:
+        raise ValueError(f"a zero-phase filter's zero has even order, got {zeros}; use {zeros + 1}")
+    return int(zeros) // 2
 
 
-def _stopband(slope: float, transition: float) -> NDArray[np.float64]:
+def _stopband(slope: float, edge: float) -> NDArray[np.float64]:
     """Return the midpoints of a grid on [0, 1]² that lie in the stopband."""
-    weights = np.array([1, _taps.real("slope", slope, 0, math.inf)])
+    weights = np.array([1, _checks.number("slope", slope, 0, closed=True)])
     omega = (box_positions((_GRID, _GRID), (0, 0)).reshape(-1, 2) + 0.5) / _GRID
-    edge = 0.5 + _taps.real("transition", transition, 0, 0.45)
+    edge = _checks.number("edge", edge, 0.5, 0.95, closed=True)
     stopband: NDArray[np.float64] = omega[omega @ weights / weights.sum() >= edge]
     return stopband

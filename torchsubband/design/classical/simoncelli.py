@@ -81,7 +81,7 @@ def three_band_qmf(side: float = 2 / 3, *, period: int = 15) -> FIRBank:
     >>> tsb.design.three_band_qmf().analysis_filters().taps.sum(1).abs().round(decimals=4).tolist()
     [1.2247, 1.2247, 0.0]
     """
-    x = _taps.real("side", side)
+    x = _checks.number("side", side)
     start = Filters([[x, 1, x, 0, 0], [0, 0, x, 1, x], [0, -x, 1, -x, 0]], origin=-2)
     return FIRBank(3, orthogonalize(start, 3, period), approximate=True)
 
@@ -130,7 +130,7 @@ def _lowpass(design: int | str, transition: float | None = None) -> Array:
         return _sampled(length, _closing_transition(length + 1))
     if transition is None:
         return _matching(length)
-    return _sampled(length, _taps.real("transition", transition, 1, math.sqrt(2)))
+    return _sampled(length, _checks.number("transition", transition, 1, math.sqrt(2), closed=True))
 
 
 def _amplitudes(size: int, transition: float) -> Array:

@@ -1,0 +1,18 @@
+"""A card claims nothing about data or a licence that its maker did not state."""
+
+import pytest
+from torchsubband_training import config_files
+
+import torchsubband as tsb
+
+
+@pytest.mark.parametrize("name", config_files.bundled_names())
+def test_no_bundled_config_speaks_for_the_users_data(name):
+    config = config_files.read(config_files.locate(name))
+    if "data" in config:
+        assert "credit" not in config["data"].get("init_args", {})
+        assert "licence" not in config.get("card", {})
+
+
+def test_a_bank_trained_on_data_has_no_licence_by_default(train, config):
+    assert tsb.card(train(config, "--trainer.max_steps=1"))["licence"] == "not stated"
