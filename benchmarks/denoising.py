@@ -9,6 +9,7 @@ import statistics
 import time
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import torch
 from skimage.restoration import cycle_spin, denoise_wavelet
@@ -28,7 +29,7 @@ def scikit_image(x: Tensor, sigma: float, *, wavelet: str, shifts: int) -> Tenso
     )
 
 
-def ours(**options: object) -> Method:
+def ours(**options: Any) -> Method:
     return functools.partial(tsb.apps.denoise, **options)
 
 

@@ -33,10 +33,12 @@ def number(
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise ValueError(f"{name} must be a number, got {value!r}")
     real = float(value)
-    if not (math.isfinite(real) and (low <= real <= high if closed else low < real < high)):
+    if not math.isfinite(real):
+        raise ValueError(f"{name} must be finite, got {value!r}")
+    if not (low <= real <= high if closed else low < real < high):
         bounds = {"at least" if closed else "above": low, "at most" if closed else "below": high}
         wanted = [f"{word} {bound:g}" for word, bound in bounds.items() if math.isfinite(bound)]
-        raise ValueError(f"{name} must be {' and '.join(wanted or ['finite'])}, got {value!r}")
+        raise ValueError(f"{name} must be {' and '.join(wanted)}, got {value!r}")
     return real
 
 

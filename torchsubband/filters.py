@@ -180,7 +180,7 @@ class Filters:
         arguments = (self._structure(), matrix, origin, size)
         index = table(_scatter_index, arguments, torch.int64, self.taps.device)
         flat = self.taps.new_zeros(self.bands, math.prod(size))
-        return flat.index_add(1, index, self._live_taps()).unflatten(1, size)
+        return torch.unflatten(flat.index_add(1, index, self._live_taps()), 1, size)
 
 
 # The shape, origin and support of a set of filters: all that is known without its values.
@@ -297,7 +297,7 @@ def _scatter_index(
     structure: Structure, matrix: Matrix, origin: Vector, size: Vector
 ) -> NDArray[np.intp]:
     points = live_positions(structure) @ np.array(matrix).T - np.array(origin)
-    return np.ravel_multi_index(tuple(points.T), size, mode="wrap")
+    return np.asarray(np.ravel_multi_index(tuple(points.T), size, mode="wrap"))
 
 
 def _sum_index(first: Structure, second: Structure) -> NDArray[np.intp]:
@@ -306,7 +306,7 @@ def _sum_index(first: Structure, second: Structure) -> NDArray[np.intp]:
         np.ravel_multi_index(tuple((live_positions(side) - np.array(side[1])).T), shape)
         for side in (first, second)
     )
-    return (left[:, None] + right).ravel()
+    return np.ravel(left[:, None] + right)
 
 
 @static

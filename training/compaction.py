@@ -7,7 +7,6 @@ import torch
 from torch import Tensor, nn
 
 from torchsubband import Bank, OrthogonalBank, Pyramid, RotatedBank, SeparableBank, _checks
-from torchsubband.metrics.common import number
 from torchsubband.metrics.entropy import band_norms
 
 from .patches import Batch
@@ -43,7 +42,7 @@ class CompactionTask(DataTask):
     ) -> None:
         super().__init__(bank, **options)
         _checks.choice("objective", objective, ("rate", "sparsity"))
-        self.levels, self.objective, self.step = levels, objective, number("step", step, 0)
+        self.levels, self.objective, self.step = levels, objective, _checks.number("step", step, 0)
         if any(level._maps_integers() for level in self._pyramid().level_banks()):
             raise ValueError("train with integer=False, since rounding would swamp the patches")
 

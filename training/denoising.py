@@ -7,7 +7,6 @@ from torch import Tensor
 
 from torchsubband import Pyramid, _checks
 from torchsubband.apps import Denoiser
-from torchsubband.metrics.common import number
 
 from .patches import Batch
 from .task import DataTask
@@ -49,10 +48,10 @@ class DenoisingTask(DataTask):
         ends = list(sigma) if isinstance(sigma, (list, tuple)) else [sigma, sigma]
         if len(ends) != 2:
             raise ValueError(f"sigma must be one level, or the two ends of a range, got {sigma}")
-        self.sigma = [number("sigma", end, 0) for end in ends]
+        self.sigma = [_checks.number("sigma", end, 0) for end in ends]
         self.shifts = _checks.integer("shifts", shifts, 1)
         rate = self.learning_rate / 5 if bank_learning_rate is None else bank_learning_rate
-        self.bank_learning_rate = number("bank_learning_rate", rate, 0)
+        self.bank_learning_rate = _checks.number("bank_learning_rate", rate, 0)
 
     def data_loss(self, batch: Batch) -> Tensor:
         axes, (low, high) = tuple(range(1, batch.x.ndim)), self.sigma

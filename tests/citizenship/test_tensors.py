@@ -15,14 +15,15 @@ def dtypes(name, outputs):
 @pytest.mark.parametrize("dtype", [torch.float16, torch.bfloat16])
 @pytest.mark.parametrize("name", CITIZENS)
 def test_half_precision_stays_half_and_close(name, dtype):
-    if name == "integer":
-        pytest.skip("a bank that rounds refuses half precision")
     citizen = build(name)
     x = citizen.input(dtype=dtype)
+    if name in ROUNDING:
+        with pytest.raises(TypeError, match="cannot keep its coefficients exact"):
+            citizen(x)
+        return
     outputs = citizen(x)
     assert dtypes(name, outputs) == {dtype}
-    if name not in ROUNDING:
-        assert_same(outputs, citizen(x.float()), 4 * torch.finfo(dtype).eps)
+    assert_same(outputs, citizen(x.float()), 4 * torch.finfo(dtype).eps)
     assert dtypes(name, citizen.to(dtype)(x)) == {dtype}
     assert all(g.dtype == dtype and g.isfinite().all() for g in gradients(citizen, x))
 
@@ -49,7 +50,8 @@ def test_autocast_changes_only_a_convolution(name):
     tolerance = 0.05 if name == "conv" else 1e-6
     assert_same(outputs, citizen(x), tolerance)
     assert_same(gradients(citizen, x, under_autocast), gradients(citizen, x), 10 * tolerance)
-    assert dtypes(name, under_autocast(x.bfloat16())) == {torch.bfloat16}
+    if name not in ROUNDING:
+        assert dtypes(name, under_autocast(x.bfloat16())) == {torch.bfloat16}
 
 
 @pytest.mark.parametrize("name", CITIZENS)

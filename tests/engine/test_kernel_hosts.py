@@ -33,7 +33,7 @@ def python(script, **variables):
 @pytest.fixture(params=["openmp", "pool"])
 def two_threads(request, monkeypatch):
     if request.param == "pool":
-        monkeypatch.setattr(threads, "_openmp", lambda: None)
+        monkeypatch.setattr(threads, "_openmp", lambda: 0)
     monkeypatch.setattr(threads, "available", lambda: 2)
 
 
@@ -47,9 +47,12 @@ def test_several_python_threads_get_the_serial_result(monkeypatch):
 
 
 @pytest.mark.usefixtures("two_threads")
-def test_an_error_in_a_part_reaches_the_caller():
-    with pytest.raises(ZeroDivisionError):
-        threads.run(lambda part: 1 / (part - 1), 2)
+def test_gradients_do_not_depend_on_which_thread_took_a_chunk():
+    bank, x = tsb.OrthogonalBank("quincunx").double(), torch.randn(8, 300, 500, dtype=torch.float64)
+    found = [torch.autograd.grad(bank(x).abs().sum(), bank.angles)[0] for _ in range(5)]
+    assert all(torch.equal(gradient, found[0]) for gradient in found)
+    with tsb.backend("torch"):
+        assert torch.allclose(torch.autograd.grad(bank(x).abs().sum(), bank.angles)[0], found[0])
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
@@ -91,10 +94,14 @@ print(error(), len(loops.transform.signatures), loops.transform.stats.cache_path
 
 def test_the_kernel_tests_pass_with_bounds_checking():
     script = f"""
-import numpy as np, pytest
-from torchsubband.engine.kernels.simd import kernel, load, store
-with pytest.raises(IndexError):
-    kernel(lambda a: store(a, 0, load(a, len(a) - 1)))(np.zeros(64))
+import pytest, torch, torchsubband as tsb
+from torchsubband.engine.kernels import program
+def short(*key, transform=program.transform):
+    return transform(*key)._replace(scratch=64)
+torch.set_num_threads(2)
+with pytest.MonkeyPatch.context() as patch, pytest.raises(IndexError):
+    patch.setattr(program, "transform", short)
+    tsb.load("db2", 2)(torch.randn(4, 256, 256))
 arguments = [{str(Path(__file__).with_name("test_kernels.py"))!r}, "-q", "-p", "no:cacheprovider"]
 raise SystemExit(pytest.main([*arguments, "-k", "not torch-", "--tb=short"]))
 """

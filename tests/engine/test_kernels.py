@@ -46,7 +46,7 @@ def _slices_at_any_size(monkeypatch):
 def small_tiles(monkeypatch):
     """Make a small input span many tiles, and share them between three parts."""
     monkeypatch.setattr(tiles, "tile_shape", lambda axes, *_: [2] * (len(axes) - 1) + [5])
-    monkeypatch.setattr(launch, "_parts", lambda x: 3)
+    monkeypatch.setattr(launch, "_shares", lambda *_: (3, 2))
     monkeypatch.setattr(program, "transform", program.transform.__wrapped__)
     monkeypatch.setattr(program, "tap_gradient", program.tap_gradient.__wrapped__)
 

@@ -63,7 +63,7 @@ def test_pyramids_equal_the_definition(lattices, model, norm):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"rho": 1}, "strictly between -1 and 1"),
+        ({"rho": 1}, "above -1 and below 1"),
         ({"rho": -0.5, "model": "isotropic"}, "not be negative"),
         ({"model": "isotropc"}, "did you mean 'isotropic'"),
         ({"levels": 0}, "at least 1"),

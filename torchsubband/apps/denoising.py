@@ -14,9 +14,7 @@ from ..banks.separable import with_ndim
 from ..metrics.entropy import band_norms
 from ..transforms import Pyramid, Undecimated
 from .denoising_learned import Denoiser
-from .denoising_noise import estimate_noise, in_noise_units
-
-__all__ = ["Denoiser", "denoise", "estimate_noise"]
+from .denoising_noise import in_noise_units
 
 Threshold: TypeAlias = Literal["soft", "hard", "learned"]
 

@@ -169,7 +169,8 @@ class Bank(nn.Module, abc.ABC):
                 return tensor.to(result.device, widest(result.device))
             return result
 
-        return super()._apply(keep_precision, recurse)
+        super()._apply(keep_precision, recurse)  # type: ignore[no-untyped-call]
+        return self
 
     def _load_from_state_dict(self, state_dict: dict[str, Any], prefix: str, *args: Any) -> None:
         # A designed bank's float64 parameters would otherwise be rounded to a new bank's float32.

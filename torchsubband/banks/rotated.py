@@ -21,8 +21,6 @@ from .names import BankLike
 from .rotations import angle_count
 from .separable import resolve_bank
 
-__all__ = ["RotatedBank"]
-
 # Each step squares the residual of an inverse, so these serve condition numbers up to 10⁷.
 _NEWTON_STEPS = 56
 
@@ -31,8 +29,8 @@ _NEWTON_STEPS = 56
 class RotatedBank(Bank):
     """A bank followed by a rotation of its detail bands, at every site.
 
-    It gives a separable bank non-separable filters for the price of one matrix product, and keeps its
-    lowpass, its orthogonality and its freedom from DC leakage. The rotation is the Cayley
+    It gives a separable bank non-separable filters for the price of one matrix product, and keeps
+    its lowpass, its orthogonality and its freedom from DC leakage. The rotation is the Cayley
     transform `(I + A)⁻¹(I − A)` of the skew-symmetric matrix whose upper triangle is `skew`.
     A new one is the identity.
 

@@ -7,7 +7,7 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from .._static import table
+from .._static import constant, table
 
 
 def angle_count(size: int) -> int:
@@ -22,6 +22,10 @@ def rotate(angles: Tensor, matrix: Tensor) -> Tensor:
     size = int(matrix.shape[-2])
     if size == 1:
         return matrix.expand(*angles.shape[:-1], -1, -1)
+    if size == 2:
+        # The commonest case, in half the operations.
+        turn, signs = angles.unsqueeze(-1), constant(((-1.0,), (1.0,)), angles.dtype, angles.device)
+        return torch.addcmul(turn.cos() * matrix, turn.sin(), matrix.flip(-2) * signs)
     partners, which = table(_layers, (size,), torch.int64, angles.device).unbind(0)
     # A row turns by −angle or by +angle, according to its place in the pair, or else by zero.
     turns = torch.nn.functional.pad(torch.cat([-angles, angles], -1), (0, 1))

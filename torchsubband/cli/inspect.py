@@ -83,8 +83,8 @@ def _check_options(edge: float | None, rho: float, levels: int) -> None:
     """A bad option is an error, unlike a figure that this bank happens to lack."""
     _checks.integer("--levels", levels, 1, _checks.MAX_LEVELS)
     for name, value in (("--edge", edge), ("--rho", rho)):
-        if value is not None and not 0 < value < 1:
-            raise ValueError(f"{name} must lie strictly between 0 and 1, got {value}")
+        if value is not None:
+            _checks.number(name, value, 0, 1)
 
 
 def _lines(report: dict[str, Any]) -> list[tuple[str, str]]:

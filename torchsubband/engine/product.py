@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 
+import torch
 from torch import Tensor
 
 from .._static import sizes, static
@@ -138,7 +139,7 @@ def _analyze_axes(factor: Split, x: Tensor, level: Level, start: int) -> Tensor:
         return operators.apply(x, taps, plan, kernels=factor.call.kernels)[0]
     last = tuple(range(start - stop, 0))
     x = x.movedim(tuple(range(start, stop)), last)
-    y = factor.analyze(x.flatten(0, last[0] - 1), level)[0].unflatten(0, x.shape[: last[0]])
+    y = torch.unflatten(factor.analyze(x.flatten(0, last[0] - 1), level)[0], 0, x.shape[: last[0]])
     return y.movedim((last[0] - 1, *last), (1, *range(start + 1, stop + 1)))
 
 
@@ -153,4 +154,4 @@ def _merge_axes(factor: Split, y: Tensor, level: Level, start: int, inverse: boo
     y = y.movedim((1, *range(start + 1, stop + 1)), (last[0] - 1, *last))
     bands = (y.flatten(0, last[0] - 2),)
     x = factor.synthesize(bands, level) if inverse else factor.adjoint(bands, level)
-    return x.unflatten(0, y.shape[: last[0] - 1]).movedim(last, tuple(range(start, stop)))
+    return torch.unflatten(x, 0, y.shape[: last[0] - 1]).movedim(last, tuple(range(start, stop)))

@@ -74,7 +74,7 @@ def read_cosets(x: Tensor, matrix: Matrix, count: int) -> Tensor:
     size = _trailing(x, len(matrix))
     index = table(_read_index, (matrix, size, count), torch.int64, x.device)
     flat = x.flatten(-len(size)).index_select(-1, index)
-    return flat.unflatten(-1, (count, *layout.grid(matrix, size)))
+    return torch.unflatten(flat, -1, (count, *layout.grid(matrix, size)))
 
 
 def write_cosets(y: Tensor, matrix: Matrix, count: int, shape: Sequence[int] | None) -> Tensor:
@@ -88,18 +88,20 @@ def write_cosets(y: Tensor, matrix: Matrix, count: int, shape: Sequence[int] | N
     index = table(_write_index, (matrix, size, count), torch.int64, y.device)
     # The appended zero fills the positions that belong to no stored coset.
     flat = torch.nn.functional.pad(y.flatten(-ndim - 1), (0, 1))
-    return flat.index_select(-1, index).unflatten(-1, size)
+    return torch.unflatten(flat.index_select(-1, index), -1, size)
 
 
 def _positions(matrix: Matrix, size: Vector, count: int) -> NDArray[np.int64]:
     """Return the padded input's position of every stored sample, as `(samples, ndim)`."""
     sites = layout.sites(matrix, layout.grid(matrix, size)).reshape(-1, len(size))
     shifted = sites - np.array(layout.cosets(matrix)[:count])[:, None]
-    return np.mod(shifted.reshape(-1, len(size)), layout.round_up(size, integer.period(matrix)))
+    padded = layout.round_up(size, integer.period(matrix))
+    return np.asarray(shifted.reshape(-1, len(size)) % padded)
 
 
 def _read_index(matrix: Matrix, size: Vector, count: int) -> NDArray[np.intp]:
-    return np.ravel_multi_index(tuple(_positions(matrix, size, count).T), size, mode="clip")
+    positions = _positions(matrix, size, count)
+    return np.asarray(np.ravel_multi_index(tuple(positions.T), size, mode="clip"))
 
 
 def _write_index(matrix: Matrix, size: Vector, count: int) -> NDArray[np.int64]:

@@ -8,7 +8,8 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from ..metrics.common import Measured, as_module, number
+from .. import _checks
+from ..metrics.common import Measured, as_module
 from .probe import Probe
 
 
@@ -52,7 +53,9 @@ class Loss(nn.Module):
         return self if isinstance(other, int) and other == 0 else NotImplemented
 
     def __mul__(self, weight: float) -> "Sum":
-        return Sum([self], [weight]) if isinstance(weight, numbers.Real) else NotImplemented
+        if not isinstance(weight, numbers.Real):
+            return NotImplemented
+        return Sum([self], [weight])
 
     __rmul__ = __mul__
 
@@ -103,7 +106,7 @@ class Sum(Loss):
                 f"got {len(losses)} losses and {len(weights)} weights"
             )
         leaves = [
-            (number("a loss's weight", weight) * inner, leaf)
+            (_checks.number("a loss's weight", weight) * inner, leaf)
             for weight, loss in zip(weights, losses, strict=True)
             for inner, leaf in as_loss(loss)._leaves()
         ]

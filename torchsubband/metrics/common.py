@@ -1,7 +1,5 @@
 """What the metrics share: finding the filters, normalising them, and their autocorrelation."""
 
-import math
-import numbers
 import os
 from collections.abc import Sequence
 from typing import Any, Literal, TypeAlias
@@ -83,12 +81,3 @@ def fast_size(least: Sequence[int]) -> tuple[int, ...]:
         min(odd << ((n - 1) // odd).bit_length() for odd in (1, 3, 5, 9, 15, 25, 27, 45, 75))
         for n in least
     )
-
-
-def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
-    """Return `value` as a float strictly between `low` and `high`, or raise an error."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise ValueError(f"{name} must be a number, got {value!r}")
-    if not low < float(value) < high:
-        raise ValueError(f"{name} must lie strictly between {low:g} and {high:g}, got {value!r}")
-    return float(value)

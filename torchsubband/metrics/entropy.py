@@ -6,10 +6,11 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
+from .. import _checks
 from ..banks import Bank
 from ..engine.frame import check_tensor
 from ..transforms import Pyramid, Subbands
-from .common import Measured, Side, as_module, number
+from .common import Measured, Side, as_module
 from .gain import _variances
 
 # Rounding up only from 0.65 widens the bin of zero, as coders do at low rates.
@@ -48,7 +49,11 @@ def psnr_at_entropy(
             'the entropy test needs mode="periodization" on the last axes, '
             f"got mode={transform.mode!r} and dim={transform.dim}"
         )
-    rate, peak, offset = number("rate", rate, 0), number("peak", peak, 0), number("offset", offset)
+    rate, peak, offset = (
+        _checks.number("rate", rate, 0),
+        _checks.number("peak", peak, 0),
+        _checks.number("offset", offset),
+    )
     check_tensor(x)
     if x.ndim < transform.ndim or not x.numel() or x.is_complex():
         raise ValueError(

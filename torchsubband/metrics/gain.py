@@ -21,7 +21,7 @@ from ..filters import Filters, Structure, box_positions, live_positions
 from ..lattice import integer
 from ..lattice.integer import Matrix, Vector
 from ..transforms import Pyramid
-from .common import Measured, as_module, autocorrelation, fast_size, number
+from .common import Measured, as_module, autocorrelation, fast_size
 
 Model: TypeAlias = Literal["separable", "isotropic"]
 
@@ -50,7 +50,7 @@ def coding_gain(
 
 
 def check_model(rho: float, model: Model, levels: int) -> None:
-    number("rho", rho, -1, 1)
+    _checks.number("rho", rho, -1, 1)
     _checks.choice("model", model, ("separable", "isotropic"))
     _checks.integer("levels", levels, 1, _checks.MAX_LEVELS)
     if model == "isotropic" and rho < 0:

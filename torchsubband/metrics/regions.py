@@ -15,7 +15,7 @@ from .. import _checks
 from ..filters import Structure, box_positions, live_positions
 from ..lattice import Lattice, integer
 from ..lattice.integer import Matrix, Vector
-from .common import fast_size, number
+from .common import fast_size
 
 Array: TypeAlias = NDArray[np.float64]
 Mask: TypeAlias = Callable[[Tensor], Tensor] | Tensor
@@ -33,11 +33,15 @@ def region(edge: float | None, centers: Centers | None, mask: Mask | None) -> Re
         if edge is not None or centers is not None:
             raise ValueError("mask replaces edge and centers, so give it alone")
         return None, None, functools.partial(mask) if callable(mask) else _weights(mask)
-    edge = None if edge is None else number("edge, a fraction of π,", edge, 0, 1)
+    edge = None if edge is None else _checks.number("edge, a fraction of π,", edge, 0, 1)
     if centers is None:
         return edge, None, None
     rows = (np.ravel(center).tolist() for center in centers)
-    return edge, tuple(tuple(number("each of centers", f) for f in row) for row in rows), None
+    return (
+        edge,
+        tuple(tuple(_checks.number("each of centers", f) for f in row) for row in rows),
+        None,
+    )
 
 
 def energy_kernel(stopband: Region, matrix: Matrix, shape: Vector) -> Array:

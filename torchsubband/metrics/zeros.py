@@ -16,7 +16,7 @@ from ..banks.names import BankLike, load_bank
 from ..filters import Filters, Structure, live_positions
 from ..lattice import Lattice
 from ..lattice.integer import Matrix
-from .common import Side, number, on_cpu, side_filters, unit_taps
+from .common import Side, on_cpu, side_filters, unit_taps
 
 MAX_ORDER = 256
 
@@ -43,7 +43,7 @@ def zero_order(bank: BankLike, *, side: Side = "analysis", tolerance: float | No
 def measured_order(bank: Bank, filters: Filters, tolerance: float | None = None) -> int:
     if tolerance is None:
         tolerance = 1e-9 if all(p.dtype == torch.float64 for p in bank.parameters()) else 1e-6
-    number("tolerance", tolerance, 0, 1)
+    _checks.number("tolerance", tolerance, 0, 1)
     lowpass = on_cpu(filters[0])
     if bank.lattice.bands == 1 or not lowpass.taps.any():
         raise ValueError("a zero order needs at least two bands and a lowpass that is not zero")

@@ -46,7 +46,7 @@ class _Invertible(_Level):
         self, bank: BankLike | PerChannel, *, mode: Mode = "periodization", ndim: int | None = None
     ) -> None:
         super().__init__(bank, mode=mode, ndim=ndim)
-        # Fixed filters and a user's own are judged by their values, which a forward pass must not read.
+        # Fixed filters and a user's own are judged by value, which a forward pass must not read.
         self._exact = all(
             any(t.is_meta for t in (*part.parameters(), *part.buffers()))
             or part.perfect_reconstruction

@@ -92,7 +92,8 @@ def register_container(
 def _kept(shape: Vector, padding: tuple[Region, ...]) -> NDArray[np.intp]:
     mask = np.ones(shape, dtype=bool)
     for band, box in padding:
-        mask[(band, *(slice(*limits) for limits in box))[-len(shape) :]] = False
+        index = (slice(band, band + 1), *(slice(*limits) for limits in box))
+        mask[index[-len(shape) :]] = False
     return np.flatnonzero(mask)
 
 

@@ -8,6 +8,6 @@ A level is cut into tiles that fit the cache, and each tile goes through three s
    factor of a separable bank is one pass of long vector sums.
 3. The result is scattered, folding back whatever fell beyond the borders.
 
-The loops know nothing of lattices or borders. They follow tables, which `tiles`, `transfers` and
-`passes` build once per shape and `program` puts together.
+The compiled code (`loops`, `copies` and `sums`) knows nothing of lattices or borders. It follows
+tables, which `tiles`, `transfers` and `passes` build once per shape and `program` puts together.
 """

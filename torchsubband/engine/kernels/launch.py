@@ -1,6 +1,9 @@
 """The three operations on tensors, without autograd."""
 
+import ctypes
+import functools
 import math
+import mmap
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -11,62 +14,83 @@ from torch import Tensor
 
 from ..plan import Plan
 from . import loops, program, threads
+from .copies import QUEUE_HEADER, Data
 from .program import Operator, Program
 
 # Fewer samples than this are not worth waking another thread for.
-_SAMPLES_PER_THREAD = 2**16
+_SAMPLES_PER_CHUNK = 2**15
+_MOST_CHUNKS = 16
+# NumPy asks for huge pages from the same size on.
+_HUGE_BYTES = 2**22
 
 
 def analysis(plans: tuple[Plan, ...], x: Tensor, taps: Sequence[Tensor], cut: bool) -> list[Tensor]:
     count, grid = _band_shape(plans, taps)
-    bands = [x.new_empty(x.shape[0], k, *grid) for k in ((1, count - 1) if cut else (count,))]
+    bands = [_empty(x, k, *grid) for k in ((1, count - 1) if cut else (count,))]
     code = program.transform(_operator(plans, x, bands, taps), False)
-    arguments = (_data([x]), _data(bands), _joined(taps), *code.tables)
-    _run(loops.transform, lambda part: arguments, code, x, _parts(x))
+    work = (_data([x]), _data(bands), _joined(taps), *code.tables)
+    _run(loops.transform, work, code, x, _shares(x))
     return bands
 
 
 def synthesis(plans: tuple[Plan, ...], bands: Sequence[Tensor], taps: Sequence[Tensor]) -> Tensor:
-    x = bands[0].new_empty(bands[0].shape[0], *_signal_size(plans))
+    x = _empty(bands[0], *_signal_size(plans))
     code = program.transform(_operator(plans, x, bands, taps), True)
-    arguments = (_data(bands), _data([x]), _joined(taps), *code.tables)
-    _run(loops.transform, lambda part: arguments, code, x, _parts(x))
+    work = (_data(bands), _data([x]), _joined(taps), *code.tables)
+    _run(loops.transform, work, code, x, _shares(x))
     return x
 
 
 def tap_gradient(
     plans: tuple[Plan, ...], x: Tensor, bands: Sequence[Tensor], taps: Sequence[Tensor]
 ) -> list[Tensor]:
-    code, parts = program.tap_gradient(_operator(plans, x, bands, taps)), _parts(x)
-    arguments = (_data([x]), _data(bands), _joined(taps), *code.tables)
-    counts = [factor.numel() for factor in taps]
-    # The spare entries keep each thread's sums on cache lines of their own.
-    sums = np.zeros((parts, sum(counts) + 16))
-    _run(loops.tap_gradient, lambda part: (*arguments, sums[part]), code, x, parts)
-    pieces = torch.from_numpy(sums.sum(0)[: sum(counts)]).split(counts)
-    return [
-        piece.view(t.shape).to(t.dtype, copy=True) for piece, t in zip(pieces, taps, strict=True)
-    ]
+    code, joined = program.tap_gradient(_operator(plans, x, bands, taps)), _joined(taps)
+    # Each chunk has sums of its own, so the result does not depend on which thread took it.
+    shares = _shares(x, len(joined))
+    sums = np.zeros((math.prod(shares), len(joined) + threads.SPACING))
+    _run(
+        loops.tap_gradient, (_data([x]), _data(bands), joined, *code.tables, sums), code, x, shares
+    )
+    total, gradients = sums.sum(0), []
+    for factor in taps:
+        own, total = total[: factor.numel()], total[factor.numel() :]
+        gradients.append(torch.from_numpy(own.astype(joined.dtype).reshape(factor.shape)))
+    return gradients
 
 
 def _run(
     kernel: Callable[..., None],
-    arguments: Callable[[int], tuple[Any, ...]],
+    work: tuple[Any, ...],
     code: Program,
     like: Tensor,
-    parts: int,
+    shares: tuple[int, int],
 ) -> None:
-    """Give each part an equal range of tiles and its own scratch memory."""
-    tasks, scratch = like.shape[0] * code.tiles, like.new_empty(parts, code.scratch).numpy()
-
-    def task(part: int) -> None:
-        kernel(*arguments(part), scratch[part], tasks * part // parts, tasks * (part + 1) // parts)
-
-    threads.run(task, parts)
+    parts, chunks = shares
+    scratch = like.new_empty(parts, code.scratch).numpy()
+    memory = (scratch, np.empty((parts, QUEUE_HEADER + code.stretches), np.int64))
+    threads.run(functools.partial(kernel, work, memory), like.shape[0] * code.tiles, parts, chunks)
 
 
-def _parts(signal: Tensor) -> int:
-    return max(1, min(threads.available(), signal.numel() // _SAMPLES_PER_THREAD))
+def _shares(signal: Tensor, least: int = 0) -> tuple[int, int]:
+    """Return how many threads to use, and into how many chunks to cut each one's part."""
+    pieces = signal.numel() // max(_SAMPLES_PER_CHUNK, least)
+    parts = max(1, min(threads.available(), pieces))
+    return parts, max(1, min(_MOST_CHUNKS, pieces // parts))
+
+
+def _empty(like: Tensor, *shape: int) -> Tensor:
+    """Allocate a batch. A large one asks for huge pages, which spare most of its page faults."""
+    tensor = like.new_empty(like.shape[0], *shape)
+    if tensor.nbytes >= _HUGE_BYTES and hasattr(mmap, "MADV_HUGEPAGE"):
+        start = tensor.data_ptr() + -tensor.data_ptr() % mmap.PAGESIZE
+        length = ctypes.c_size_t(tensor.nbytes - mmap.PAGESIZE)
+        _libc().madvise(ctypes.c_void_p(start), length, mmap.MADV_HUGEPAGE)
+    return tensor
+
+
+@functools.cache
+def _libc() -> ctypes.CDLL:
+    return ctypes.CDLL(None)
 
 
 def _signal_size(plans: tuple[Plan, ...]) -> tuple[int, ...]:
@@ -94,16 +118,21 @@ def _operator(
     return Operator(plans, tuple([tuple(factor.shape) for factor in taps]), x.itemsize)
 
 
+def _array(tensor: Tensor) -> NDArray[Any]:
+    return tensor.numpy(force=tensor.requires_grad or tensor.is_neg())
+
+
 def _flat(tensor: Tensor) -> NDArray[Any]:
-    return tensor.contiguous().numpy(force=True).reshape(-1)
+    return _array(tensor.contiguous()).reshape(-1)
 
 
 def _joined(taps: Sequence[Tensor]) -> NDArray[Any]:
-    return np.concatenate([factor.numpy(force=True) for factor in taps], axis=None)
+    return np.concatenate([_array(factor) for factor in taps], axis=None)
 
 
-def _data(tensors: Sequence[Tensor]) -> loops.Data:
-    first = (_flat(tensors[0]), tensors[0].numel() // len(tensors[0]), 0)
+def _data(tensors: Sequence[Tensor]) -> Data:
+    batch = tensors[0].shape[0]
+    first = (_flat(tensors[0]), tensors[0].numel() // batch, 0)
     if len(tensors) == 1:
         return first, first
-    return first, (_flat(tensors[1]), tensors[1].numel() // len(tensors[1]), first[1])
+    return first, (_flat(tensors[1]), tensors[1].numel() // batch, first[1])

@@ -16,6 +16,8 @@ from .transfers import Factor, Side, Strides, Transfer, row_major
 # The values in the widest vector.
 _ALIGN = 16
 
+Tables = tuple[Transfer | Passes | tuple[Transfer, Transfer], ...]
+
 
 class Operator(NamedTuple):
     """The separable product of plans, with the shape `(bands, count)` of each one's taps."""
@@ -26,11 +28,12 @@ class Operator(NamedTuple):
 
 
 class Program(NamedTuple):
-    """A kernel's tables, the tiles in one item of the batch, and the scratch values it needs."""
+    """A kernel's tables, the tiles in one item of the batch, and the memory that a tile needs."""
 
-    tables: tuple[Transfer | Passes | tuple[Transfer, Transfer], ...]
+    tables: Tables
     tiles: int
     scratch: int
+    stretches: int
 
 
 @functools.lru_cache(maxsize=256)
@@ -41,7 +44,7 @@ def transform(operator: Operator, synthesis: bool) -> Program:
     steps = [layout.forward(f, buffers[f], buffers[f + 1]) for f in range(count)]
     inward = layout.transfer(synthesis, buffers[0], inward=True)
     outward = layout.transfer(not synthesis, buffers[-1], inward=False)
-    return Program((inward, passes.tabulate(steps), outward), len(inward[0]), layout.buffer(2))
+    return _program((inward, passes.tabulate(steps), outward), (inward, outward), layout.buffer(2))
 
 
 @functools.lru_cache(maxsize=128)
@@ -60,7 +63,12 @@ def tap_gradient(operator: Operator) -> Program:
     signal = layout.transfer(False, inputs[0], inward=True)
     bands = layout.transfer(True, gradients[-1], inward=True)
     tables = ((signal, bands), passes.tabulate(steps), passes.tabulate(products))
-    return Program(tables, len(signal[0]), layout.buffer(2 * count))
+    return _program(tables, (signal, bands), layout.buffer(2 * count))
+
+
+def _program(tables: Tables, sides: tuple[Transfer, Transfer], scratch: int) -> Program:
+    stretches = sum(int((tiles["end"] - tiles["low"]).max()) for tiles, *_ in sides)
+    return Program(tables, len(sides[0][0]), scratch, stretches)
 
 
 class _Layout:
@@ -111,7 +119,7 @@ class _Layout:
                 strides.append(Strides(step, channel, self.pitches[i], samples[i]))
             bands = (self.bands[f], math.prod(steps) * self.strides[f], band_samples[f])
             factors.append(Factor(span, *bands) if banded else Factor(span))
-        side = Side(banded, strides, factors, start)
+        side = Side(banded, strides, factors, start, self.operator.itemsize)
         return transfers.transfer(self.axes, self.tilings, side, inward=inward)
 
     def _sums(self, f: int) -> Sums:

@@ -1,42 +1,18 @@
 """Vectors for Numba, so that speed does not hang on the auto-vectoriser's mood."""
 
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any
 
-import numba
 from llvmlite import binding, ir
 from numba.core import cgutils, config, types
-from numba.extending import intrinsic, models, register_model
+from numba.extending import models, register_model
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+from .native import call, primitive
 
 _FEATURES = config.CPU_FEATURES
 if _FEATURES is None:
     _FEATURES = binding.get_host_cpu_features().flatten()
 _BITS = 512 if "+avx512f" in _FEATURES else 256
 _INDEX = ir.IntType(32)
-
-# Without Numba's runtime, passing an array costs no reference counting.
-_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-
-
-def inline(function: Function) -> Function:
-    """Compile a part of a kernel."""
-    return cast(
-        Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
-    )
-
-
-def kernel(function: Function) -> Function:
-    """Compile a kernel that releases the GIL, and keep it on disk if any folder can be written."""
-    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
-    # Numba's cache does not tell checked code from unchecked.
-    if not config.BOUNDSCHECK:
-        try:
-            compiled.enable_caching()
-        except RuntimeError:
-            return cast(Function, compiled)
-    return cast(Function, compiled)
 
 
 class _Vector(types.Type):
@@ -53,16 +29,6 @@ class _Vector(types.Type):
 class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, vector: _Vector) -> None:
         super().__init__(manager, vector, vector.llvm)
-
-
-def _intrinsic(function: Callable[..., Any]) -> Callable[..., Any]:
-    return cast(Callable[..., Any], intrinsic(function))
-
-
-def _call(builder: Any, name: str, result: Any, *args: Any, **options: Any) -> Any:
-    signature = ir.FunctionType(result, [arg.type for arg in args])
-    function = cgutils.get_or_insert_function(builder.module, signature, name)
-    return builder.call(function, args, **options)
 
 
 def _shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
@@ -93,14 +59,14 @@ def _mask(builder: Any, count: Any, lanes: int) -> Any:
     return builder.icmp_signed("<", order, _repeat(builder, builder.trunc(count, _INDEX), lanes))
 
 
-@_intrinsic
+@primitive
 def lanes(_: Any, array: Any) -> Any:
     """The number of this array's values in a vector."""
     count = _Vector(array.dtype).lanes
     return types.intp(array), lambda context, *_: context.get_constant(types.intp, count)
 
 
-@_intrinsic
+@primitive
 def splat(_: Any, array: Any, value: Any) -> Any:
     """`value` in every lane, in the array's dtype."""
     vector = _Vector(array.dtype)
@@ -109,7 +75,7 @@ def splat(_: Any, array: Any, value: Any) -> Any:
     )
 
 
-@_intrinsic
+@primitive
 def load(_: Any, array: Any, at: Any) -> Any:
     """The vector that starts at `array[at]`."""
     vector = _Vector(array.dtype)
@@ -121,7 +87,7 @@ def load(_: Any, array: Any, at: Any) -> Any:
     return vector(array, types.intp), generate
 
 
-@_intrinsic
+@primitive
 def store(_: Any, array: Any, at: Any, value: Any) -> Any:
     """Write a vector at `array[at]`."""
 
@@ -132,7 +98,7 @@ def store(_: Any, array: Any, at: Any, value: Any) -> Any:
     return types.void(array, types.intp, value), generate
 
 
-@_intrinsic
+@primitive
 def load_first(_: Any, array: Any, at: Any, count: Any) -> Any:
     """Like `load`, for fewer values than lanes. The other lanes are zero."""
     vector = _Vector(array.dtype)
@@ -143,12 +109,12 @@ def load_first(_: Any, array: Any, at: Any, count: Any) -> Any:
             _mask(builder, args[2], vector.lanes),
         )
         name, zero = f"llvm.masked.load.{vector.suffix}.p0", ir.Constant(vector.llvm, None)
-        return _call(builder, name, vector.llvm, address, _INDEX(1), mask, zero)
+        return call(builder, name, vector.llvm, address, _INDEX(1), mask, zero)
 
     return vector(array, types.intp, types.intp), generate
 
 
-@_intrinsic
+@primitive
 def store_first(_: Any, array: Any, at: Any, count: Any, value: Any) -> Any:
     """Like `store`, for fewer values than lanes."""
 
@@ -158,37 +124,25 @@ def store_first(_: Any, array: Any, at: Any, count: Any, value: Any) -> Any:
             _mask(builder, args[2], value.lanes),
         )
         name = f"llvm.masked.store.{value.suffix}.p0"
-        _call(builder, name, ir.VoidType(), args[3], address, _INDEX(1), mask)
+        call(builder, name, ir.VoidType(), args[3], address, _INDEX(1), mask)
 
     return types.void(array, types.intp, types.intp, value), generate
 
 
-@_intrinsic
-def prefetch(_: Any, array: Any, at: Any) -> Any:
-    """Start loading `array[at]` into the second-level cache. Any index is safe."""
-
-    def generate(context: Any, builder: Any, _: Any, args: Any) -> None:
-        address = builder.gep(context.make_array(array)(context, builder, args[0]).data, [args[1]])
-        address = builder.bitcast(address, cgutils.voidptr_t)
-        _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, _INDEX(0), _INDEX(2), _INDEX(1))
-
-    return types.void(array, types.intp), generate
-
-
-@_intrinsic
+@primitive
 def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
     """`a·b + c`."""
     name = f"llvm.fmuladd.{a.suffix}"
-    return a(a, a, a), lambda _, builder, __, args: _call(builder, name, a.llvm, *args)
+    return a(a, a, a), lambda _, builder, __, args: call(builder, name, a.llvm, *args)
 
 
-@_intrinsic
+@primitive
 def total(_: Any, vector: Any) -> Any:
     """The sum of the lanes."""
 
     def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
         name, scalar = f"llvm.vector.reduce.fadd.{vector.suffix}", vector.llvm.element
-        return _call(builder, name, scalar, scalar(0), args[0], fastmath=("reassoc",))
+        return call(builder, name, scalar, scalar(0), args[0], fastmath=("reassoc",))
 
     return vector.dtype(vector), generate
 
@@ -206,13 +160,13 @@ def _permutation(vector: Any, order: list[int]) -> Any:
     return pair(vector, vector), generate
 
 
-@_intrinsic
+@primitive
 def unweave(_: Any, first: Any, second: Any) -> Any:
     """The even values and the odd values of two consecutive vectors."""
     return _permutation(first, [*range(0, 2 * first.lanes, 2), *range(1, 2 * first.lanes, 2)])
 
 
-@_intrinsic
+@primitive
 def weave(_: Any, even: Any, odd: Any) -> Any:
     """The inverse of `unweave`."""
     return _permutation(even, [i // 2 + i % 2 * even.lanes for i in range(2 * even.lanes)])

@@ -1,20 +1,38 @@
-"""Running the parts of a kernel on PyTorch's own threads.
+"""Running a kernel on PyTorch's own threads.
 
 After any PyTorch operation its OpenMP workers spin for a while, and would compete with a second
-pool for the cores. So the parts run on those workers where their runtime can be reached.
+pool for the cores. So a kernel runs on those workers where their runtime can be reached.
 """
 
 import ctypes
 import functools
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from typing import NamedTuple
 
+import numpy as np
 import torch
+from numpy.typing import NDArray
 
 from .. import dispatch
 
-_Callback = ctypes.CFUNCTYPE(None, ctypes.py_object)
+# The counters that fill a cache line.
+SPACING = 8
+CALLS, MEMBERS = 0, 1
+
+
+class Team(NamedTuple):
+    """How `tasks` tiles are shared: in `parts`, one for each member, of `chunks` chunks each.
+
+    The kernel starts the members itself if there is a `runtime`. The first line of `counters` has
+    the `CALLS` and the `MEMBERS` so far, and each further one the chunks taken from a part.
+    """
+
+    tasks: int
+    parts: int
+    chunks: int
+    runtime: int
+    counters: NDArray[np.int64]
 
 
 def available() -> int:
@@ -22,42 +40,25 @@ def available() -> int:
     return 1 if dispatch.is_forked() else torch.get_num_threads()
 
 
-def run(task: Callable[[int], None], parts: int) -> None:
-    """Call `task` with each number below `parts`, in parallel, and raise what any call raises."""
-    if parts == 1:
-        return task(0)
-    remaining, errors = iter(range(parts)), []
-
-    def work() -> None:
-        try:
-            for part in remaining:
-                task(part)
-        except BaseException as error:
-            errors.append(error)
-
-    if parallel := _openmp():
-        parallel(_enter, work, parts, 0)
-    else:
-        others = [_pool().submit(work) for _ in range(parts - 1)]
-        work()
-        for other in others:
-            other.result()
-    if errors:
-        raise errors[0]
-
-
-_enter = _Callback(lambda work: work())
+def run(kernel: Callable[[Team], None], tasks: int, parts: int, chunks: int) -> None:
+    """Run a kernel on `parts` threads."""
+    runtime = _openmp() if parts > 1 else 0
+    counters = np.zeros(SPACING * (1 + parts), np.int64)
+    team = Team(tasks, parts, chunks, runtime, counters)
+    others = [] if runtime else [_pool().submit(kernel, team) for _ in range(parts - 1)]
+    kernel(team)
+    for other in others:
+        other.result()
 
 
 @functools.cache
-def _openmp() -> Any:
+def _openmp() -> int:
+    """Return the address of `GOMP_parallel` in PyTorch's runtime, or 0."""
     try:
         parallel = ctypes.CDLL(torch._C.__file__).GOMP_parallel
     except (OSError, AttributeError):
-        return None
-    parallel.argtypes = [_Callback, ctypes.py_object, ctypes.c_uint, ctypes.c_uint]
-    parallel.restype = None
-    return parallel
+        return 0
+    return ctypes.cast(parallel, ctypes.c_void_p).value or 0
 
 
 @functools.cache

@@ -4,7 +4,8 @@ A move joins a `slot` of the scratch memory to a `place` in one item of the batc
 product of moves of whole rows, plain ones and then weighted ones, with the moves along a row: runs
 and then single points. A run is one move for each interleaved channel, repeated `count` times. The
 details have groups of their own, since they may lie in a `second` array. A tile is a range of
-groups, and a `shift` of their places.
+groups, and a `shift` of their places. It also has a range of stretches, the offsets in bytes of the
+memory that it touches: from `low` in the first array, and from `details` to `end` in the second.
 """
 
 import functools
@@ -16,19 +17,21 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .tiles import Axis, Links, Tiling, filled, scaled
+from .tiles import Axis, Integers, Links, Tiling, filled, scaled
 
 Moves = NDArray[Any]
-Transfer = tuple[NDArray[Any], NDArray[Any], Moves, int]
+Transfer = tuple[NDArray[Any], NDArray[Any], Moves, Integers, int]
 
 _MOVE = np.dtype(
     [("slot", "i8"), ("place", "i8"), ("weight", "f8"), ("count", "i4"), ("add", "?")], align=True
 )
 _GROUP = np.dtype([(n, "i8") for n in ("rows", "weighted", "runs", "points", "stop", "second")])
-_TILE = np.dtype([(name, "i8") for name in ("start", "stop", "shift")])
+_TILE = np.dtype([(name, "i8") for name in ("start", "stop", "low", "details", "end", "shift")])
 
 # Shorter stretches of a row go faster point by point.
 _SHORTEST_RUN = 4
+# Memory is prefetched in stretches of four cache lines.
+STRETCH_BYTES = 256
 
 
 class Strides(NamedTuple):
@@ -60,6 +63,7 @@ class Side(NamedTuple):
     strides: list[Strides]
     factors: list[Factor]
     start: int
+    itemsize: int
 
 
 def transfer(axes: list[Axis], tilings: list[Tiling], side: Side, *, inward: bool) -> Transfer:
@@ -84,32 +88,48 @@ def transfer(axes: list[Axis], tilings: list[Tiling], side: Side, *, inward: boo
 
     *earlier, last = side.factors
     counts, lowpass = [len(tiling.patterns) for tiling in tilings], last.sample or math.inf
-    pieces, seconds, starts = [], [], [0]
+    pieces, seconds, starts, stretches = [], [], [0], []
     for patterns in itertools.product(*map(range, counts)):
         wholes = [np.concatenate([rows(f, k, patterns) for k in range(f.bands)]) for f in earlier]
         common = _product([_single(side.start, 0), *wholes])
+        places = []
         for band in range(last.bands):
             moves = _mark(_product([common, rows(last, band, patterns)]), inward)
             plain, detail = _is_plain(moves), moves["place"] >= lowpass
+            places.append(moves["place"])
             for second, chosen in enumerate((~detail, detail)):
                 if chosen.any():
                     pieces += [moves[chosen & plain], moves[chosen & ~plain]]
                     pieces += line(*own(len(axes) - 1, patterns[-1], band))
                     seconds.append(second)
         starts.append(len(seconds))
+        columns = along(len(axes) - 1, patterns[-1], 0)["place"]
+        stretches += _stretches(np.concatenate(places), columns, lowpass, side.itemsize)
 
     ends = np.cumsum([0, *map(len, pieces)])
     groups = _records(_GROUP, ends[:-1:4], ends[1::4], ends[2::4], ends[3::4], ends[4::4], seconds)
     which = np.ravel_multi_index(np.ix_(*[tiling.which for tiling in tilings]), counts).ravel()
     distances = [t.shifts * s.step * s.sample for t, s in zip(tilings, side.strides, strict=True)]
     shifts = functools.reduce(np.add.outer, distances).ravel()
-    tiles = _records(_TILE, np.take(starts, which), np.take(starts, which + 1), shifts)
-    return tiles, groups, np.concatenate(pieces, dtype=_MOVE), side.strides[-1].step
+    edges = np.cumsum([0, *map(len, stretches)])
+    ranges = (starts[:-1], starts[1:], edges[:-1:2], edges[1::2], edges[2::2])
+    tiles = _records(_TILE, *(np.take(column, which) for column in ranges), shifts)
+    moves = np.concatenate(pieces, dtype=_MOVE)
+    return tiles, groups, moves, np.concatenate(stretches), side.strides[-1].step
 
 
 def row_major(sizes: Sequence[int], unit: int = 1) -> list[int]:
     """Return the strides of an array of `sizes` whose elements are `unit` apart."""
     return [unit * math.prod(sizes[i + 1 :]) for i in range(len(sizes))]
+
+
+def _stretches(rows: Integers, columns: Integers, lowpass: float, itemsize: int) -> list[Integers]:
+    """Return the stretches that hold these places, for the first array and for the second."""
+    along = np.unique(columns * itemsize // STRETCH_BYTES)
+    starts = (
+        rows[chosen] * itemsize // STRETCH_BYTES for chosen in (rows < lowpass, rows >= lowpass)
+    )
+    return [np.unique(np.add.outer(start, along)) * STRETCH_BYTES for start in starts]
 
 
 def _records(dtype: np.dtype[Any], *columns: Any) -> NDArray[Any]:
