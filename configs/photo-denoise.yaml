@@ -1,4 +1,4 @@
-# torchsubband-train fit --config photo-denoise --data.path FOLDER --data.credit TEXT
+# torchsubband-train fit --config photo-denoise --data.path FOLDER --data.credit TEXT --card.licence MIT
 # The shipped denoiser's FOLDER and TEXT are those described in photo.yaml.
 model:
   class_path: DenoisingTask

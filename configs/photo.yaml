@@ -1,4 +1,4 @@
-# torchsubband-train fit --config photo --data.path FOLDER --data.credit TEXT
+# torchsubband-train fit --config photo --data.path FOLDER --data.credit TEXT --card.licence MIT
 # For the shipped bank, FOLDER holds kodim01, 03, 07, 09, 13, 15, 19 and 21 of the Kodak suite,
 # and scikit-image's astronaut, camera, chelsea and coffee, all as PNG.
 # TEXT is "The Kodak Lossless True Color Image Suite, and scikit-image's bundled photographs".
