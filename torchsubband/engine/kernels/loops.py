@@ -1,5 +1,7 @@
 """The kernels: loops over tiles, which a team of threads shares."""
 
+from typing import Any
+
 import numpy as np
 
 from .copies import Array, Data, Transfer, foresee, move
@@ -8,8 +10,8 @@ from .sums import Passes, combine, correlate
 from .threads import CALLS, MEMBERS, SPACING, Team
 
 # Given a literal, Numba would compile the callee once more.
-_YES = np.True_
-_NO = np.False_
+_YES: Any = np.True_
+_NO: Any = np.False_
 
 # For each member of the team, its scratch memory and its queue of addresses to prefetch.
 Memory = tuple[Array, Array]
@@ -77,7 +79,7 @@ def _next_chunk(team: Team, member: int) -> int:
     """Return a chunk of a member's own part, which its cache may hold, or else of a slower one."""
     for k in range(team.parts):
         part = (member + k) % team.parts
-        taken = take(team.counters, SPACING * (1 + part))
+        taken: int = take(team.counters, SPACING * (1 + part))
         if taken < team.chunks:
             return part * team.chunks + taken
     return -1
