@@ -180,3 +180,27 @@ def test_unwritable(tmp_path, name, array, cause):
 def test_float_round_trip(dtype):
     image = tensor(noise(3, dtype))
     assert torch.equal(_images.from_float(_images.to_float(image), image.dtype), image)
+
+
+@pytest.mark.parametrize(
+    ("message", "shape", "options"),
+    [
+        ("separate planes", (2, 5, 7), {"planarconfig": "separate", "extrasamples": [2]}),
+        ("5 frames", (5, 16, 16), {"imagej": True, "truncate": True}),
+        ("5 frames", (5, 16, 16), {"truncate": True}),
+        ("16-bit colours", (5, 7), {"colormap": np.arange(768, dtype=np.uint16).reshape(3, 256)}),
+    ],
+)
+def test_tiffs_of_which_pillow_would_lose_a_part(tmp_path, message, shape, options):
+    kind = "palette" if "colormap" in options else "minisblack"
+    tifffile.imwrite(tmp_path / "a.tif", np.ones(shape, np.uint8), photometric=kind, **options)
+    with pytest.raises(ValueError, match=message):
+        read(tmp_path / "a.tif")
+
+
+def test_a_png_with_a_wrong_checksum_is_refused(tmp_path):
+    data = bytearray(png([b"abc"], 3, 8, 0))
+    data[-13] ^= 1
+    (tmp_path / "a.png").write_bytes(data)
+    with pytest.raises(ValueError, match="checksum"):
+        read(tmp_path / "a.png")

@@ -31,7 +31,7 @@ _WRITTEN = {
     ".jpeg": "JPEG",
     ".bmp": "BMP",
 }
-SUFFIXES = (*_WRITTEN, ".gif", ".pgm", ".ppm")
+SUFFIXES = (*_WRITTEN, ".gif", ".jfif", ".jpe", ".pgm", ".ppm")
 
 # Pillow opens more, but it cuts deep AVIF and JPEG 2000 to 8 bits and leaves no trace of that.
 _READ = ("PNG", "JPEG", "TIFF", "WEBP", "BMP", "GIF", "PPM")
@@ -168,7 +168,9 @@ def _decode(data: bytes) -> Picture:
         raise ValueError(
             f"it has {image.width}×{image.height} pixels, over the limit of {MAX_PIXELS}"
         )
-    _check_single(image)
+    if image.format == "PNG":
+        _open(data).verify()  # Loading skips the checksums of the pixels.
+    _check_single(image, data)
     bits = _bits(image, data)
     profile, converted = image.info.get("icc_profile") or None, None
     key = None if image.mode == "P" else image.info.get("transparency")
@@ -191,13 +193,20 @@ def _open(data: bytes) -> Any:
     return Image.open(io.BytesIO(data), formats=_READ)
 
 
-def _check_single(image: Any) -> None:
+def _check_single(image: Any, data: bytes) -> None:
     # Cameras append previews and gain maps to a JPEG, and scanners add thumbnails to a TIFF.
     frames = 1 if image.format == "MPO" else getattr(image, "n_frames", 1)
     if image.format == "TIFF" and frames == 2:
         image.seek(1)
         frames -= image.tag_v2.get(_Tag.NewSubfileType, 0) & 1
         image.seek(0)
+    if image.format == "TIFF" and frames == 1:
+        import tifffile
+
+        # ImageJ and others can put a whole stack behind the directory of its first page.
+        with tifffile.TiffFile(io.BytesIO(data), is_ome=False) as tiff:
+            stack = tiff.series[0]
+            frames = stack.size // stack.keyframe.size if stack.is_truncated else 1
     if frames > 1:
         raise ValueError(f"it holds {frames} frames or pages; save the one you want on its own")
 
@@ -217,6 +226,10 @@ def _bits(image: Any, data: bytes) -> int:
         raise ValueError(
             "it has an extra channel that is not marked as alpha; mark it or remove it"
         )
+    if image.mode in ("LA", "PA") and image.tag_v2.get(_Tag.PlanarConfiguration) == 2:
+        raise ValueError("its grey and alpha lie in separate planes; save it interleaved")
+    if any(value % 256 and value % 257 for value in image.tag_v2.get(_Tag.ColorMap, ())):
+        raise ValueError("its palette has 16-bit colours; save it as 16-bit RGB")
     bits: int = max(image.tag_v2.get(_Tag.BitsPerSample, (1,)))
     if bits not in (1, 2, 4, 8, 16) or set(image.tag_v2.get(_Tag.SampleFormat, (1,))) != {1}:
         raise ValueError(

@@ -45,6 +45,7 @@ def inline_configs(args: Sequence[str]) -> list[str]:
         elif option in ("-c", "--config"):
             path = config_files.locate(value if equals else pending.pop(0))
             config = config_files.read(path)
+            config_files.check_sections(config)
             configs[len(result)] = config if configs else {"name": path.stem, "card": {}} | config
             result.append("")
         else:

@@ -17,6 +17,7 @@ from lightning_fabric.utilities.exceptions import MisconfigurationException
 from pytorch_lightning.callbacks import Callback, ProgressBar
 from pytorch_lightning.cli import LightningArgumentParser, LightningCLI
 from pytorch_lightning.loggers import CSVLogger, TensorBoardLogger
+from pytorch_lightning.utilities.exceptions import SIGTERMException
 from tqdm.auto import tqdm  # type: ignore[import-untyped]
 
 import torchsubband
@@ -65,7 +66,7 @@ def main(args: Sequence[str] | None = None) -> None:
     try:
         with _plain_messages():
             _Command(inline_configs(sys.argv[1:] if args is None else args))
-    except (ValueError, OSError, FloatingPointError, ImportError) as error:
+    except (ValueError, OSError, ImportError) as error:
         raise SystemExit(f"{PROGRAM}: error: {error}") from None
 
 
@@ -112,8 +113,7 @@ class _Command(LightningCLI):
         root = Path(options.trainer.default_root_dir or ".").expanduser()
         self.runs = root / options.name
         self.output = Path(options.output or root / f"{options.name}.safetensors").expanduser()
-        if self.output.is_dir():
-            raise ValueError(f"--output must name a file, and {self.output} is a folder")
+        _check_replaceable(self.output)
         self.checkpoint = options.ckpt_path and _find_checkpoint(options.ckpt_path, self.runs)
         settings = json.loads(self._parser("fit").dump(options, skip_unset=False, format="json"))
         self.settings: dict[str, Any] = _given(settings) | {"trainer": _given(settings["trainer"])}
@@ -168,11 +168,13 @@ class _Command(LightningCLI):
             self.trainer.fit(
                 model, datamodule=datamodule, ckpt_path=self.checkpoint, weights_only=True
             )
-        except FloatingPointError as error:
+        except (FloatingPointError, SIGTERMException) as error:
             last = self.pictures.folder.with_name(CHECKPOINT)
             kept = last if last.exists() else self.checkpoint
             hint = f". The last good checkpoint is {kept}" if kept else ""
-            raise FloatingPointError(f"{error}{hint}") from None
+            # Lightning's own exit after SIGTERM has status 0, which would pass for success.
+            cause = "training was terminated" if isinstance(error, SystemExit) else error
+            raise SystemExit(f"{PROGRAM}: error: {cause}{hint}") from None
         if self.trainer.is_global_zero:
             self._export(model)
 
@@ -213,6 +215,19 @@ class _SaveConfig(Callback):
             folder.mkdir(parents=True, exist_ok=True)
             text = yaml.safe_dump(self._settings, sort_keys=False, allow_unicode=True)
             write_bytes(folder / "config.yaml", text.encode())
+
+
+def _check_replaceable(output: Path) -> None:
+    """A run replaces an earlier bank, but never data, a config or another library's weights."""
+    if output.is_dir():
+        raise ValueError(f"--output must name a file, and {output} is a folder")
+    if output.exists() and output.stat().st_size:
+        try:
+            torchsubband.card(output)
+        except ValueError:
+            raise FileExistsError(
+                f"{output} exists and is not a bank file; choose another --output"
+            ) from None
 
 
 def _find_checkpoint(name: Any, runs: Path) -> Path:

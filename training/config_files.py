@@ -1,5 +1,6 @@
 """Reading configs, by path or by bundled name, however an editor has saved them."""
 
+import difflib
 import re
 from importlib import resources
 from pathlib import Path
@@ -58,6 +59,15 @@ def parse(text: str | bytes, source: str) -> Any:
         raise ValueError(f"{source}, line {mark.line + 1}: {error.problem}{hint}") from None
     except RecursionError:
         raise ValueError(f"{source} is nested too deeply") from None
+
+
+def check_sections(config: dict[str, Any]) -> None:
+    """Name a misspelt key beside `class_path`, of which the parser reports only the effect."""
+    known = ("class_path", "init_args")
+    for name in ("model", "data"):
+        for key in config[name] if isinstance(config.get(name), dict) else ():
+            if key not in known and difflib.get_close_matches(str(key), known, cutoff=0.75):
+                raise ValueError(f"{name} has no key {key!r}; {suggestion(key, known)}")
 
 
 def label_shared(config: dict[str, Any]) -> None:

@@ -162,7 +162,7 @@ class PatchData(pl.LightningDataModule, abc.ABC):
         )
 
     def _split_one(self, item: Item, share: float) -> Parts:
-        length = (item.shape or item.read().shape)[0]
+        length = len(item.read())
         least = self._cutting.patch[0] * min(self._cutting.downscale)
         if length < 2 * least:
             raise ValueError(

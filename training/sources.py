@@ -5,7 +5,6 @@ import functools
 import os
 import warnings
 import zipfile
-import zlib
 from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 from typing import Any
@@ -15,9 +14,10 @@ import torch
 from PIL import ExifTags, Image
 
 from torchsubband import _images
+from torchsubband._files import ARRAY_ERRORS
 
 # Images that cannot be read are found too, so that they are named rather than passed over.
-_UNREAD = (".avif", ".cr2", ".dng", ".exr", ".heic", ".heif", ".jp2", ".jxl", ".nef")
+_UNREAD = (".avif", ".cr2", ".dng", ".exr", ".heic", ".heif", ".jp2", ".jxl", ".nef", ".tga")
 IMAGE_SUFFIXES = frozenset(_images.SUFFIXES + _UNREAD)
 ARRAY_SUFFIXES = frozenset({".npy", ".npz"})
 
@@ -34,8 +34,7 @@ class Item:
     def slab(self, start: int, stop: int) -> "Item":
         """Return the part from `start` to `stop` along the first axis."""
         read = functools.partial(_part, self.read, slice(start, stop))
-        shape = self.shape and (stop - start, *self.shape[1:])
-        return Item(f"{self.name}[{start}:{stop}]", read, shape, self.scale)
+        return Item(f"{self.name}[{start}:{stop}]", read, scale=self.scale)
 
 
 def skip(name: str, reason: object) -> None:
@@ -75,9 +74,9 @@ def image_items(files: dict[str, Path]) -> Iterator[Item]:
             continue
         try:
             with Image.open(file) as image:
-                turned = (
-                    image.format == "JPEG" and image.getexif().get(ExifTags.Base.Orientation, 1) > 4
-                )
+                # Asking a PNG for EXIF data that is not in its header would decode it.
+                exif = image.getexif() if "exif" in image.info else Image.Exif()
+                turned = exif.get(ExifTags.Base.Orientation, 1) > 4
                 shape = image.size if turned else image.size[::-1]
         except (OSError, ValueError, Image.DecompressionBombError) as error:
             skip(name, error)
@@ -96,7 +95,7 @@ def array_items(files: dict[str, Path], ndim: int, key: str | None, scale: float
     for name, file in files.items():
         try:
             headers = _array_headers(file, key)
-        except (OSError, ValueError, EOFError, zipfile.BadZipFile) as error:
+        except (OSError, *ARRAY_ERRORS) as error:
             skip(name, error)
             continue
         for member, (shape, dtype) in headers.items():
@@ -131,6 +130,16 @@ def _read_image(file: Path) -> np.ndarray:
 
 
 def _read_entry(dataset: Any, index: int) -> np.ndarray:
+    from torchvision.datasets.folder import default_loader
+
+    if getattr(dataset, "loader", None) is default_loader and hasattr(dataset, "samples"):
+        # This loader's conversion to RGB clips 16-bit grey to white.
+        with Image.open(file := dataset.samples[index][0]) as image:
+            deep = image.mode.startswith(("I", "F"))
+        if deep and dataset.transform is None:
+            return _read_image(Path(file))
+        if deep:
+            raise ValueError(f"the data set would clip {file} to 8 bits; use Images instead")
     entry = dataset[index]
     return to_grey(entry[0] if isinstance(entry, (tuple, list)) else entry)
 
@@ -165,7 +174,7 @@ def _unzip(file: Path, member: str, modified: int) -> np.ndarray:
     try:
         with np.load(file) as archive:
             return np.asarray(archive[member])
-    except (zipfile.BadZipFile, zlib.error, EOFError) as error:
+    except ARRAY_ERRORS as error:
         raise ValueError(str(error)) from error
 
 

@@ -2,6 +2,7 @@
 
 import abc
 import math
+import warnings
 from typing import Any, Literal
 
 import pytorch_lightning as pl
@@ -100,6 +101,18 @@ class Task(pl.LightningModule, abc.ABC):
         scheduler = torch.optim.lr_scheduler.LambdaLR(optimizer, lambda step: self._decay(step))
         return [optimizer], [{"scheduler": scheduler, "interval": "step"}]
 
+    def on_fit_start(self) -> None:
+        trainer = self.trainer
+        skips = (trainer.check_val_every_n_epoch, repr(trainer.limit_val_batches)) != (1, "1.0")
+        if (skips or trainer.overfit_batches) and not getattr(trainer, "fast_dev_run", False):
+            raise ValueError(
+                "validation picks the bank to keep, so leave check_val_every_n_epoch, "
+                "limit_val_batches and overfit_batches alone; set the data's steps_per_epoch and "
+                "validation_batches instead"
+            )
+        if self._best_state:
+            self._revalidate()
+
     def training_step(self, batch: Any, index: int) -> Tensor:
         losses = {name: self.across_processes(v) for name, v in self.losses(batch).items()}
         value = losses["loss"].item()
@@ -136,7 +149,7 @@ class Task(pl.LightningModule, abc.ABC):
         partial = self.trainer.sanity_checking and len(values) < self._validation_batches()
         if loss < self.best_loss and not partial:
             self.best_loss, self.best_step = loss, self.global_step
-            self._best_state = {k: v.detach().cpu().clone() for k, v in self.state_dict().items()}
+            self._best_state = self._copy_state()
 
     def on_fit_end(self) -> None:
         if self._best_state:
@@ -175,6 +188,26 @@ class Task(pl.LightningModule, abc.ABC):
         for state in checkpoint.get("optimizer_states", []):
             for group, rate in zip(state["param_groups"], rates, strict=True):
                 group.update(initial_lr=rate, lr=rate * self._decay(checkpoint["global_step"]))
+
+    def _copy_state(self) -> dict[str, Tensor]:
+        return {name: value.detach().cpu().clone() for name, value in self.state_dict().items()}
+
+    @torch.no_grad()
+    def _revalidate(self) -> None:
+        """Measure a checkpoint's best bank again, or under a new loss nothing might beat it."""
+        current, source = self._copy_state(), getattr(self.trainer, "datamodule", None) or self
+        self.load_state_dict(self._best_state)
+        batches = map(self.trainer.strategy.batch_to_device, source.val_dataloader())
+        values = [self.across_processes(self.losses(batch)["loss"]).item() for batch in batches]
+        self.load_state_dict(current)
+        if not math.isclose(loss := sum(values) / len(values), self.best_loss, rel_tol=1e-4):
+            warnings.warn(
+                f"the checkpoint's best bank validated at {self.best_loss:.5g}, and now at "
+                f"{loss:.5g}: the data or the loss has changed, and the card will name only the "
+                "new ones; to continue the same run, use the config.yaml beside the checkpoint",
+                stacklevel=2,
+            )
+            self.best_loss, self._first_loss = loss, None
 
     def _decay(self, step: int) -> float:
         total = self.total_steps()

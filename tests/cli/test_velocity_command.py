@@ -1,3 +1,4 @@
+import signal
 import sys
 import weakref
 from fractions import Fraction
@@ -268,3 +269,25 @@ def test_only_files_need_pyav(run, refused, monkeypatch):
     monkeypatch.setitem(sys.modules, "av", None)
     run("in", "out", "--vx", "1")
     refused("torchsubband[video]", "in", "out.mp4", "--vx", "1")
+
+
+def test_a_few_missing_frames_are_reported(run):
+    save_video("gap.mkv", noise(6, 16, 16, 3), ticks=[0, 1, 2, 12, 13, 14])
+    assert "lacks frames after 0.07 s" in run("gap.mkv", "--vx", "0")
+    save_video("whole.mkv", noise(20, 16, 16, 3))
+    assert not run("whole.mkv", "--vx", "0")
+    data = Path("whole.mkv").read_bytes()
+    Path("cut.mkv").write_bytes(data[: len(data) * 4 // 5])
+    assert "ends early" in run("cut.mkv", "--vx", "0")
+
+
+def test_termination_leaves_no_partial_file(monkeypatch):
+    def terminated(frames, *_):
+        yield next(frames)
+        signal.raise_signal(signal.SIGTERM)
+
+    save_video("in.mkv", noise(3, 16, 16, 3))
+    monkeypatch.setattr(velocity, "_filtered", terminated)
+    with pytest.raises(SystemExit, match="143"):
+        main(["velocity", "in.mkv", "--vx", "0"])
+    assert [path.name for path in Path().iterdir()] == ["in.mkv"]

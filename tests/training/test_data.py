@@ -162,3 +162,25 @@ def test_noise_belongs_to_the_patch():
     assert not torch.equal(batch.randn(), batch.randn(stream=1))
     assert batch.randn().std().item() == pytest.approx(1, abs=0.03)
     assert batch.rand().mean().item() == pytest.approx(0.5, abs=0.02)
+
+
+@pytest.mark.parametrize("suffix", [".png", ".webp", ".jpg", ".tif"])
+def test_a_lone_turned_image_is_cut_along_its_upright_rows(suffix):
+    exif = Image.Exif()
+    exif[274] = 6
+    Image.new("L", (100, 20)).save(f"a{suffix}", exif=exif)
+    parts = Images(f"a{suffix}", patch=[24, 8]).describe()
+    assert parts["training"] + parts["validation"] == [f"a{suffix}[0:76]", f"a{suffix}[76:100]"]
+
+
+def test_an_image_folder_keeps_sixteen_bits():
+    flat("set/class/deep.png", [30001], dtype=torch.uint16)
+    data = TorchvisionImages(torchvision.datasets.ImageFolder("set"), patch=8)
+    assert torch.cat(draw(data)).unique().tolist() == [pytest.approx(30001 / 65535)]
+
+
+def test_an_array_with_a_damaged_header_is_skipped():
+    np.save("good.npy", np.ones((2, 16)))
+    Path("bad.npy").write_bytes(Path("good.npy").read_bytes().replace(b"}", b" ", 1))
+    with pytest.warns(UserWarning, match="skipping bad.npy"):
+        assert len(list(Arrays(".", 1, patch=8).items())) == 2

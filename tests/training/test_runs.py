@@ -163,3 +163,45 @@ def test_a_task_runs_under_a_plain_trainer():
     assert task.bank is pyramid and task.total_steps() == trainer.global_step == 6
     assert not torch.equal(parameters_to_vector(pyramid.parameters()), before)
     assert tsb.metrics.reconstruction_error(pyramid.banks[0]) < 1e-12
+
+
+def test_the_output_replaces_only_a_bank(train, config):
+    Path("mine.yaml").write_bytes(config.read_bytes())
+    with pytest.raises(SystemExit, match="not a bank file"):
+        train("mine.yaml", output="mine.yaml")
+    assert Path("mine.yaml").read_bytes() == config.read_bytes()
+
+
+@pytest.mark.filterwarnings("default:the checkpoint")
+def test_resuming_under_another_loss_measures_the_best_bank_again(train, config, capsys):
+    stored = config.with_suffix(".ckpt")
+    result = train(config, f"--ckpt_path={stored}", "--model.loss.weight=100")
+    assert "the data or the loss has changed" in capsys.readouterr().err
+    figures = tsb.card(result)["figures"]
+    assert figures["validation_loss"] > torch.load(stored)["torchsubband"]["best_loss"]
+    assert figures["best_step"] == 14
+
+
+def test_a_terminated_run_fails_and_names_its_checkpoint(train, config, monkeypatch):
+    def terminate(task, *_):
+        if task.global_step == 6:
+            signal.raise_signal(signal.SIGTERM)
+
+    monkeypatch.setattr(SparsityTask, "on_train_batch_start", terminate)
+    with pytest.raises(SystemExit, match=r"terminated.*last\.ckpt"):
+        train(config)
+
+
+@pytest.mark.parametrize(
+    "option", ["check_val_every_n_epoch=3", "limit_val_batches=0", "overfit_batches=1"]
+)
+def test_options_that_skip_validation_are_refused(train, config, option):
+    with pytest.raises(SystemExit, match="steps_per_epoch"):
+        train(config, f"--trainer.{option}")
+
+
+@pytest.mark.parametrize(("key", "wrong"), [("init_args", "init_arg"), ("class_path", "class_pth")])
+def test_a_misspelt_section_key_is_named(train, config, key, wrong):
+    Path("a.yaml").write_bytes(config.read_bytes().replace(key.encode(), wrong.encode(), 1))
+    with pytest.raises(SystemExit, match=f"{wrong}.*{key}"):
+        train("a.yaml")

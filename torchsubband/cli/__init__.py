@@ -1,8 +1,11 @@
 """The `torchsubband` command. Each subcommand is a module with a `run` and its `EXAMPLES`."""
 
+import contextlib
+import signal
 import sys
+import threading
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Annotated, Any
 
 import typer
@@ -44,7 +47,7 @@ def _options(
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command and return its exit status. Bad input gives one line, not a traceback."""
     given = list(sys.argv[1:] if arguments is None else arguments)
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), _orderly_termination():
         warnings.showwarning = _show_warning
         try:
             status = app(given or ["--help"], prog_name="torchsubband", standalone_mode=False)
@@ -64,6 +67,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
             report("error", "there is not enough memory for this input")
             return 1
     return int(status or 0)
+
+
+@contextlib.contextmanager
+def _orderly_termination() -> Iterator[None]:
+    """Make SIGTERM unwind the stack, so that a partial output is removed."""
+    with contextlib.ExitStack() as stack:
+        if threading.current_thread() is threading.main_thread():
+            before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+            stack.callback(signal.signal, signal.SIGTERM, before)
+        yield
 
 
 def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:

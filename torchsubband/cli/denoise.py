@@ -1,7 +1,5 @@
 """`torchsubband denoise`."""
 
-import zipfile
-import zlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -13,7 +11,7 @@ from torch import Tensor
 from typer import Argument, Option
 
 from .. import _checks, _images, apps
-from .._files import atomic_path
+from .._files import ARRAY_ERRORS, atomic_path
 from ..apps.codec.layers import OPPONENT
 from .common import Force, check_input, check_output, progress, report, say
 
@@ -135,7 +133,7 @@ def _read_arrays(file: Path) -> dict[str, NDArray[Any]]:
             if isinstance(loaded, np.ndarray):
                 return {"arr_0": loaded}
             return {name: np.asarray(array) for name, array in loaded.items()}
-    except (ValueError, EOFError, SyntaxError, zipfile.BadZipFile, zlib.error) as error:
+    except ARRAY_ERRORS as error:
         raise ValueError(
             f"cannot read {file}: it is damaged, or holds something other than plain arrays"
         ) from error

@@ -23,6 +23,8 @@ from .common import check_input, report
 
 DEFAULT_RATE = Fraction(25)
 _MOST_TICKS = 10**6
+# A longer pause, in frames, is reported.
+_LONGEST_GAP = 5
 # Without these FFmpeg rounds roughly, and interpolates chroma only down the columns.
 SCALING = "BICUBIC", "ACCURATE_RND", "FULL_CHR_H_INT", "FULL_CHR_H_INP"
 # FFmpeg's pixel format for each number of channels, at 8 and at 16 bits.
@@ -153,7 +155,7 @@ def _read_file(path: Path, container: Any) -> Video:
         return torch.from_numpy(np.flip(array, flips).copy())
 
     def frames() -> Frames:
-        time = None
+        time, gaps = None, []
         for i, frame in enumerate(itertools.chain([head], decoded)):
             own = None if frame.pts is None else frame.pts * stream.time_base
             if time is None:
@@ -161,12 +163,20 @@ def _read_file(path: Path, container: Any) -> Video:
             elif own is None or own <= time:
                 time += 1 / rate
             else:
+                if own - time > _LONGEST_GAP / rate:
+                    gaps.append(time - start)
                 # Matroska rounds times to milliseconds, which would make a steady rate uneven.
                 steady = start + round((own - start) * rate) / rate
                 time = steady if steady > time and abs(steady - own) < stream.time_base else own
             yield time, _like(first, upright(frame), f"frame {i} of {path}")
         assert time is not None
-        if time + max(2 / rate, Fraction(1, 2)) < _declared_length(stream):
+        # Matroska's reader skips damage in silence.
+        if gaps:
+            report("warning", f"{path} lacks frames after {float(gaps[0]):.2f} s; is it damaged?")
+        # Other formats' lengths are only estimates.
+        exact = container.format.name.startswith(("mov", "matroska"))
+        end = time + max(2 / rate, frame.duration * stream.time_base + 1 / rate / 2)
+        if end + (0 if exact else Fraction(1, 2)) < _declared_length(stream):
             report("warning", f"{path} ends early, after {float(time - start):.2f} s")
 
     first, aspect = upright(head), stream.sample_aspect_ratio

@@ -147,6 +147,15 @@ def _write_file(path: Path, video: Video, encoding: _Encoding, audio: bool) -> I
         sound: Iterator[Any] = iter(())
         if audio:
             sound = _audio_packets(stack.enter_context(open_container(video.path)), container, path)
+        try:
+            container.start_encoding()
+        except av.ArgumentError:
+            # A muxer can accept a stream, and refuse it only when it writes the header.
+            if not audio:
+                raise
+            raise ValueError(
+                f"cannot write {path}: it cannot hold this audio; use .mkv, or --no-audio"
+            ) from None
         reformatter = av.video.reformatter.VideoReformatter()
         heard = Fraction(-1)
 
@@ -207,7 +216,9 @@ def _audio_packets(source: Any, target: Any, path: Path) -> Iterator[Any]:
 
     def packets() -> Iterator[Any]:
         for packet in source.demux(*source.streams.audio):
-            if packet.size:
+            # Matroska cannot hide what an edit has trimmed. A decoder needs a little to start.
+            trimmed = packet.is_discard and (packet.pts or 0) * packet.time_base < -0.25
+            if packet.size and not (trimmed and target.format.name == "matroska"):
                 packet.stream = copies[packet.stream.index]
                 yield packet
 
