@@ -1,9 +1,9 @@
-# A biorthogonal linear-phase bank of 16 bands and 32 taps, for coding gain alone.
+# A biorthogonal linear-phase bank of 16 bands and 32 taps, for coding gain.
 model:
   class_path: DesignTask
   init_args:
     bank: {call: LinearPhaseBank, lattice: 16, stages: 1, regular: false}
-    loss: {call: losses.CodingGain, rho: 0.95}
+    loss: [{call: losses.CodingGain, rho: 0.95}, {call: losses.Balance, weight: 0.1}]
     fits:
       - {starts: 4}
 card:

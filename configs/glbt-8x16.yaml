@@ -1,9 +1,9 @@
-# A biorthogonal linear-phase bank of 8 bands and 16 taps, for coding gain alone.
+# A biorthogonal linear-phase bank of 8 bands and 16 taps, for coding gain.
 model:
   class_path: DesignTask
   init_args:
     bank: {call: LinearPhaseBank, lattice: 8, stages: 1, regular: false}
-    loss: {call: losses.CodingGain, rho: 0.95}
+    loss: [{call: losses.CodingGain, rho: 0.95}, {call: losses.Balance, weight: 0.1}]
     fits:
       - {starts: 6}
 card:

@@ -63,3 +63,13 @@ def test_analyze_is_the_direct_sum_and_synthesize_its_transpose(backend):
 def test_bad_filters_are_named(taps, origin, message):
     with pytest.raises(ValueError, match=message):
         tsb.Filters(taps, origin)
+
+
+@pytest.mark.parametrize("lattice", [2, "quincunx"])
+def test_partners_align_filters_whose_boxes_differ(lattice):
+    bank = tsb.LiftingBank(lattice)
+    h, g = bank.analysis_filters(), bank.synthesis_filters()
+    x = torch.randn([13] * h.ndim, dtype=torch.float64)
+    y = tsb.functional.analyze(x, h, lattice, mode="symmetric", partner=g)
+    back = tsb.functional.synthesize(y, g, lattice, shape=x.shape, mode="symmetric", partner=h)
+    assert torch.allclose(back, x)

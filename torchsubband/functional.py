@@ -21,16 +21,18 @@ def analyze(
     *,
     mode: Mode = "periodization",
     dim: Dim = None,
+    partner: Filters | None = None,
 ) -> Tensor:
     """Filter and decimate: `y[k, m] = Σ h_k[n]·x[D m − n]`, `(..., *size)` to `(..., K, *grid)`.
 
     Any number K of filters will do. The result is differentiable in `x` and in the taps.
+    `partner` is the synthesis filters, for the expanding modes: see `synthesize`.
 
     >>> pairs = tsb.Filters([[1, 1]], origin=-1)
     >>> tsb.functional.analyze(torch.arange(6.0), pairs, 2)
     tensor([[1., 5., 9.]])
     """
-    return single.analyze(_prepare(filters, lattice), x, filters.ndim, mode, dim)
+    return single.analyze(_prepare(filters, partner, lattice, False), x, filters.ndim, mode, dim)
 
 
 def synthesize(
@@ -41,29 +43,36 @@ def synthesize(
     shape: Sequence[int] | None = None,
     mode: Mode = "periodization",
     dim: Dim = None,
+    partner: Filters | None = None,
 ) -> Tensor:
     """Expand, filter and sum: `x[n] = Σ y[k, m]·g_k[n − D m]`, `(..., K, *grid)` to `(..., *size)`.
 
-    In the expanding modes the box of the filters sets the alignment, so it must be the reverse
-    of the analysis filters' box. A bank sees to that itself.
+    In the expanding modes the filters' box sets the alignment. If the analysis box is not its
+    reverse, as in a `LiftingBank`, give both functions the other side's filters as `partner`, or
+    they will not invert each other. `bank(x)` and `bank.inverse` need no such care.
 
     >>> hold = tsb.Filters([[1, 1]], origin=0)
     >>> tsb.functional.synthesize(torch.tensor([[1.0, 2.0]]), hold, 2)
     tensor([1., 1., 2., 2.])
     """
-    prepare = _prepare(filters, lattice, reverse=True)
+    prepare = _prepare(filters, partner, lattice, True)
     return single.merge(prepare, y, filters.ndim, mode, dim, shape, inverse=True)
 
 
-def _prepare(filters: Filters, lattice: LatticeLike, reverse: bool = False) -> single.Prepare:
+def _prepare(
+    filters: Filters, partner: Filters | None, lattice: LatticeLike, merges: bool
+) -> single.Prepare:
     if not isinstance(filters, Filters):
         raise TypeError(
             f"filters must be a Filters(taps, origin), got {type(filters).__name__}; "
             "the order of arguments is (tensor, filters, lattice)"
         )
-    matrix, side = Lattice(lattice).rows, filters.reversed() if reverse else filters
+    matrix, other = Lattice(lattice).rows, filters.reversed() if partner is None else partner
+    if not isinstance(other, Filters) or (other.bands, other.ndim) != (filters.bands, filters.ndim):
+        raise ValueError(f"partner must have the bands and axes of {filters}, got {partner!r}")
+    analysis, synthesis = (other, filters) if merges else (filters, other)
 
     def prepare(call: Call) -> Split:
-        return FilterSplit(matrix, side, None, call, "this set of filters")
+        return FilterSplit(matrix, analysis, synthesis.reversed(), call, "this set of filters")
 
     return prepare

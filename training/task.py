@@ -102,9 +102,9 @@ class Task(pl.LightningModule, abc.ABC):
         return [optimizer], [{"scheduler": scheduler, "interval": "step"}]
 
     def on_fit_start(self) -> None:
-        trainer = self.trainer
+        trainer, options = self.trainer, vars(self.trainer)
         skips = (trainer.check_val_every_n_epoch, repr(trainer.limit_val_batches)) != (1, "1.0")
-        if (skips or trainer.overfit_batches) and not getattr(trainer, "fast_dev_run", False):
+        if (skips or options["overfit_batches"]) and not options["fast_dev_run"]:
             raise ValueError(
                 "validation picks the bank to keep, so leave check_val_every_n_epoch, "
                 "limit_val_batches and overfit_batches alone; set the data's steps_per_epoch and "

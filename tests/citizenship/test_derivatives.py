@@ -1,11 +1,14 @@
 """`torch.func` and higher derivatives, against loops and finite differences."""
 
 import pytest
+import safetensors.torch
 import torch
 from citizens import CITIZENS, ROUNDING, assert_same, build, energy, gradients
 from torch.autograd import forward_ad
 from torch.func import functional_call, grad, jvp, vmap
 from torch.utils._pytree import tree_leaves, tree_map
+
+import torchsubband as tsb
 
 SMOOTH = [name for name in CITIZENS if name not in ROUNDING]
 
@@ -86,3 +89,31 @@ def test_straight_through_derivatives_agree_in_both_directions(name):
     assert expected[0].any()
     assert_same(grad(scalar, (0, 1))(*point), expected, 1e-9)
     assert_same(jvp(scalar, point, direction)[1], dot(expected, direction), 1e-9)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda bank: tsb.SeparableBank(bank, bank),
+        lambda bank: tsb.TreeBank(bank, bank),
+        lambda bank: tsb.Pyramid([bank, "haar", bank], ndim=2),
+        lambda bank: tsb.nn.PerChannel([bank, bank], ndim=2),
+        lambda bank: tsb.load("photo", trainable=True),
+    ],
+)
+def test_a_shared_bank_gets_its_parameters_back_after_a_functional_call(make):
+    module = make(tsb.OrthogonalBank(2, 1))
+    before = dict(module.named_parameters())
+    torch.func.functional_call(module, {k: p + 1 for k, p in before.items()}, torch.rand(2, 8, 8))
+    assert all(p is before[name] for name, p in module.named_parameters())
+    state = module.state_dict()
+    assert safetensors.torch.load(safetensors.torch.save(state)).keys() == state.keys()
+
+
+def test_tied_layers_under_a_functional_call_as_the_manual_says():
+    down = tsb.nn.SubbandDown(tsb.OrthogonalBank(2, 1), ndim=2)
+    model, x = torch.nn.Sequential(down, tsb.nn.SubbandUp(down.bank)), torch.rand(1, 8, 8)
+    before = dict(model.named_parameters())
+    moved = {name: p + 1 for name, p in before.items()}
+    assert_same([torch.func.functional_call(model, moved, x, tie_weights=False)], [x], 1e-5)
+    assert all(p is before[name] for name, p in model.named_parameters())

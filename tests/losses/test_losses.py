@@ -1,4 +1,5 @@
 import copy
+import math
 import pickle
 
 import pytest
@@ -131,3 +132,11 @@ def test_losses_compile_to_one_graph():
 def test_mistakes_are_named(call, error, message):
     with pytest.raises(error, match=message):
         call()
+
+
+def test_balance_measures_the_scale_of_each_band():
+    h = tsb.load("db2").analysis_filters()
+    scales = torch.tensor([[2.0], [3.0]])
+    sides = [tsb.Filters(taps, h.origin) for taps in (h.taps * scales, h.taps / scales)]
+    bank = tsb.FIRBank(2, sides[0], sides[1].reversed())
+    assert float(tsb.losses.Balance()(bank)) == pytest.approx(math.log(2) ** 2 + math.log(9) ** 2)

@@ -62,6 +62,9 @@ def test_lapped_transforms(name, gain):
     assert metrics.coding_gain(bank) >= gain - 0.01
     assert name.startswith("orthogonal") or torch.allclose(taps.abs(), taps.flip(1).abs())
     assert taps[0].sum() > 20 * taps[1:].sum(1).abs().max()
+    assert taps[0].sum() == pytest.approx(len(taps) ** 0.5, rel=0.01)
+    assert taps.norm(dim=1).max() < 1.5 * taps.norm(dim=1).min()
+    assert (torch.fft.rfft(taps, 512).abs().argmax(1).diff() > 0).all()
 
 
 def test_quincunx_smooth():

@@ -29,3 +29,9 @@ def test_it_can_learn_and_keeps_dc_out_of_the_highpass(name):
     after = bank.analysis_filters().taps
     assert (after - before).abs().max() > 1e-3
     assert_close(after.sum(1), [2**0.5, 0.0], 1e-7)
+
+
+@pytest.mark.parametrize("size", [7, 8])
+def test_trainable_haar_mirrors(size):
+    x, banks = torch.rand(size).double(), [tsb.load("haar", trainable=t) for t in (True, False)]
+    assert torch.allclose(*(bank(x, mode="mirror") for bank in banks))

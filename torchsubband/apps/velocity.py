@@ -232,7 +232,7 @@ class VelocityFilter(nn.Module):
 def _lowpass_split(bank: Bank, call: Call) -> Split:
     """Return a split that computes the lowpass band alone."""
     if isinstance(bank, SeparableBank):
-        factors = [_lowpass_split(factor, call) for factor in bank._factors()]
+        factors = [_lowpass_split(factor, call) for factor in bank.factors]
         return ProductSplit(factors, lambda: _dense_lowpass_split(bank, call))
     return _dense_lowpass_split(bank, call)
 

@@ -19,6 +19,8 @@ from .base import Bank, perturb_
 from .factorization import factor_lowpass
 from .linear_cascade import SymmetryKind
 
+_HAAR_SYMMETRY = (((-1, 1),), ((-1, -1),))
+
 
 @register
 class OrthogonalBank(Bank):
@@ -139,7 +141,8 @@ class OrthogonalBank(Bank):
             projectors = (bases @ bases.mT).unbind(0)
             for projector, shift in zip(projectors[::-1], box.shifts[::-1], strict=True):
                 taps = torch.addmm(taps, projector, taps.roll(shift, 1) - taps)
-        return cascade.to_filters(self._signed(taps), box)
+        is_haar = self.regular and not self.stages and self.lattice.rows == ((2,),)
+        return cascade.to_filters(self._signed(taps), box, _HAAR_SYMMETRY if is_haar else None)
 
     def synthesis_filters(self) -> Filters:
         return self.analysis_filters().reversed()

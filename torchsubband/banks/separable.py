@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import torch
-from torch import nn
 
 from .. import _checks
 from .._static import constant, widest
@@ -15,6 +14,7 @@ from ..filters import Filters
 from ..lattice import integer
 from ..registry import register
 from .base import Bank
+from .lists import BankList
 from .names import BankLike, load_bank
 
 
@@ -39,7 +39,7 @@ class SeparableBank(Bank):
             raise ValueError(f"SeparableBank needs at least one bank, got {banks!r}")
         _checks.integer("the number of factors", len(factors), high=_checks.MAX_NDIM)
         super().__init__(integer.block_diagonal(tuple(bank.lattice.rows for bank in factors)))
-        self.factors = nn.ModuleList(factors)
+        self.factors = BankList(factors)
         if len({bank._maps_integers() for bank in self._parts()}) > 1:
             raise ValueError("either all factors must have integer=True, or none")
 
@@ -50,22 +50,19 @@ class SeparableBank(Bank):
         return self._product([bank.synthesis_filters() for bank in self._parts()])
 
     def arguments(self) -> dict[str, Any]:
-        return {"banks": [None if isinstance(b, _Untouched) else b for b in self._factors()]}
+        return {"banks": [None if isinstance(b, _Untouched) else b for b in self.factors]}
 
     def _product(self, parts: list[Filters]) -> Filters:
         # An untouched axis has no tensor of its own to tell it the device.
         one = _impulse(parts[0].taps.dtype, parts[0].taps.device)
-        factors = [one if isinstance(b, _Untouched) else parts.pop(0) for b in self._factors()]
+        factors = [one if isinstance(b, _Untouched) else parts.pop(0) for b in self.factors]
         return functools.reduce(Filters.outer, factors)
 
-    def _factors(self) -> list[Bank]:
-        return list(self.factors)  # type: ignore[arg-type]
-
     def _parts(self) -> list[Bank]:
-        return [bank for bank in self._factors() if not isinstance(bank, _Untouched)]
+        return [bank for bank in self.factors if not isinstance(bank, _Untouched)]
 
     def _split(self, call: Call) -> Split:
-        return ProductSplit(build_splits(self._factors(), call), lambda: self._dense_split(call))
+        return ProductSplit(build_splits(list(self.factors), call), lambda: self._dense_split(call))
 
     def _dense_split(self, call: Call) -> Split:
         if self._maps_integers():
@@ -138,3 +135,10 @@ def resolve_bank(bank: BankLike, ndim: int | None) -> Bank:
             "ndim=1 for signals, ndim=2 for images, ndim=3 for volumes"
         )
     return with_ndim(found, ndim)
+
+
+def resolve_banks(banks: Sequence[BankLike], ndim: int | None) -> list[Bank]:
+    """Resolve each bank, so that one which is repeated stays one module."""
+    keys = [id(bank) if isinstance(bank, Bank) else -1 - i for i, bank in enumerate(banks)]
+    found = {key: resolve_bank(bank, ndim) for key, bank in zip(keys, banks, strict=True)}
+    return [found[key] for key in keys]

@@ -11,6 +11,7 @@ from ..lattice import Lattice, LatticeLike, integer
 from ..lattice.integer import Matrix
 from ..registry import register
 from .base import Bank
+from .lists import BankList
 from .names import BankLike, load_bank
 from .separable import build_splits
 
@@ -50,7 +51,17 @@ class TreeBank(Bank):
                 f"lattice={self.lattice} does not have the points of the two splits, which give "
                 f"{product}; leave lattice out, or choose other splits"
             )
-        self.first, self.second = first, second
+        self.parts = BankList([first, second])
+
+    @property
+    def first(self) -> Bank:
+        """The bank that splits the signal."""
+        return self.parts[0]
+
+    @property
+    def second(self) -> Bank:
+        """The bank that splits each of its bands."""
+        return self.parts[1]
 
     def analysis_filters(self) -> Filters:
         return self._product(self.first.analysis_filters(), self.second.analysis_filters())
@@ -68,7 +79,7 @@ class TreeBank(Bank):
         return Filters(product.taps, product.origin, support=product.support, symmetry=symmetry)
 
     def _parts(self) -> list[Bank]:
-        return [self.first, self.second]
+        return list(self.parts)
 
     def _split(self, call: Call) -> Split:
         rows, in_turn = self.lattice.rows, call.mode == "periodization" or self._maps_integers()

@@ -67,7 +67,7 @@ class Frame:
         if not (is_float or integers):
             raise TypeError(
                 f"expected a floating-point or complex tensor, got {like.dtype}; convert it with "
-                ".float(), or use a LiftingBank with integer=True"
+                ".float(); only the analysis and inverse of a LiftingBank with integer=True take it"
             )
         if not is_float and like.dtype != torch.int64:
             self.dtype = torch.int32

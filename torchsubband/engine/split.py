@@ -97,7 +97,8 @@ class FilterSplit(Split):
             raise ValueError(
                 f'mode="mirror" needs linear-phase filters on a rectangular lattice, symmetric '
                 f"along each axis and centred on their block, and {owner} has none; "
-                'use "periodization" or "symmetric", linear_phase=True, or a LiftingBank'
+                'use "periodization" or "symmetric", a LiftingBank, or linear_phase=True with '
+                'symmetry="axes", as in a SeparableBank of 1-D linear-phase banks'
             )
 
     def operands(self, level: Level, *, inverse: bool = False) -> tuple[Tensor, Plan]:

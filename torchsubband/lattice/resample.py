@@ -61,6 +61,8 @@ def from_polyphase(y: Tensor, lattice: LatticeLike, shape: Sequence[int] | None 
 
 
 def _trailing(x: Tensor, count: int) -> Vector:
+    if not isinstance(x, Tensor):
+        raise TypeError(f"expected a torch.Tensor, got {type(x).__name__}; use torch.as_tensor")
     if x.ndim < count or 0 in x.shape[-count:]:
         raise ValueError(
             f"the lattice needs a tensor that ends in {count} non-empty axes, "
@@ -82,7 +84,7 @@ def write_cosets(y: Tensor, matrix: Matrix, count: int, shape: Sequence[int] | N
     ndim = len(matrix)
     grid = sizes(y.shape[-ndim:])
     full = tuple([n * step for n, step in zip(grid, layout.spacing(matrix), strict=True)])
-    size = full if shape is None else sizes(shape[-ndim:])
+    size = full if shape is None else sizes((shape,) if isinstance(shape, int) else shape[-ndim:])
     if len(size) != ndim or layout.grid(matrix, size) != grid:
         raise ValueError(f"sampling an input of size {size} on this lattice cannot give {grid}")
     index = table(_write_index, (matrix, size, count), torch.int64, y.device)

@@ -1,9 +1,10 @@
 """Differentiable design losses. They add and scale, and `loss(bank)` is a scalar."""
 
+from .balance import Balance
 from .base import Loss, Sum
 from .gain import CodingGain
 from .regularity import Regularity
 from .smoothness import Smoothness
 from .stopband import Stopband
 
-__all__ = ["CodingGain", "Loss", "Regularity", "Smoothness", "Stopband", "Sum"]
+__all__ = ["Balance", "CodingGain", "Loss", "Regularity", "Smoothness", "Stopband", "Sum"]

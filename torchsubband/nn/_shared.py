@@ -13,6 +13,7 @@ from ..banks.names import BankLike
 from ..engine import Mode
 from ..engine.frame import check_tensor
 from ..transforms import Pyramid, Undecimated
+from ..transforms.base import Transform
 
 Multiscale: TypeAlias = Pyramid | Undecimated
 PyramidLike: TypeAlias = BankLike | Sequence[BankLike] | Multiscale
@@ -24,6 +25,10 @@ def resolve_pyramid(
     """Return the pyramid of a bank, or a whole transform as it is."""
     found: Any = registry.load(bank, None) if isinstance(bank, (str, os.PathLike)) else bank
     if not isinstance(found, (Pyramid, Undecimated)):
+        if isinstance(found, Transform):
+            raise TypeError(
+                f"expected a bank, a Pyramid or an Undecimated, got {type(found).__name__}"
+            )
         found = Pyramid(bank, levels, mode=mode or "periodization", ndim=ndim)  # type: ignore[arg-type]
     for name, value in (("levels", levels), ("mode", mode), ("ndim", ndim)):
         if value not in (None, getattr(found, name)):

@@ -8,8 +8,9 @@ from torch import Tensor, nn
 
 from .. import _checks
 from ..banks import Bank
+from ..banks.lists import BankList
 from ..banks.names import BankLike
-from ..banks.separable import resolve_bank
+from ..banks.separable import resolve_bank, resolve_banks
 from ..engine import Mode
 from ._shared import check_channels
 
@@ -41,8 +42,8 @@ class PerChannel(nn.Module):
         ndim: int | None = None,
     ) -> None:
         super().__init__()
-        if isinstance(bank, (list, tuple, nn.ModuleList)):
-            banks = [resolve_bank(entry, ndim) for entry in bank]
+        if isinstance(bank, (list, tuple, nn.ModuleList, BankList)):
+            banks = resolve_banks(list(bank), ndim)
             if not banks or channels not in (None, len(banks)):
                 raise ValueError(
                     f"bank must list one bank for each of channels={channels}, got {len(banks)}"
@@ -54,7 +55,7 @@ class PerChannel(nn.Module):
         self.lattice, self.channels = banks[0].lattice, len(banks)
         if others := [other.lattice for other in banks if other.lattice != self.lattice]:
             raise ValueError(f"all banks must share a lattice, got {self.lattice} and {others[0]}")
-        self.banks = nn.ModuleList(banks)
+        self.banks = BankList(banks)
 
     def forward(self, x: Tensor, *, mode: Mode = "periodization") -> Tensor:
         """Return each channel's subbands."""
@@ -90,4 +91,4 @@ class PerChannel(nn.Module):
 
 def channel_banks(bank: Bank | PerChannel) -> list[Bank]:
     """Return each channel's bank, or the one that all channels share."""
-    return list(bank.banks) if isinstance(bank, PerChannel) else [bank]  # type: ignore[arg-type]
+    return list(bank.banks) if isinstance(bank, PerChannel) else [bank]

@@ -150,7 +150,7 @@ class SubbandUp(_Invertible):
 class SubbandPool(_Level):
     """Anti-aliased pooling: the lowpass band over √M, `(..., C, *size)` to `(..., C, *grid)`.
 
-    A constant keeps its value. `"haar"` is average pooling. `"rbio2.2"` with `mode="mirror"` is
+    A regular bank keeps constants. `"haar"` is average pooling. `"rbio2.2"` with `mode="mirror"` is
     the binomial filter [1, 2, 1]/4, with the size and alignment of a padded stride-2 convolution.
     The options are those of `SubbandDown`.
 

@@ -10,8 +10,9 @@ from .. import _checks
 from .._static import sizes
 from ..banks import Bank
 from ..banks.base import describe
+from ..banks.lists import BankList
 from ..banks.names import BankLike
-from ..banks.separable import build_splits, resolve_bank
+from ..banks.separable import build_splits, resolve_banks
 from ..engine import Mode
 from ..engine.borders import MODES
 from ..engine.frame import Dim, check_dim, check_tensor
@@ -42,7 +43,7 @@ class Transform(nn.Module):
             )
         if ndim is None and dim is not None and any(not isinstance(b, Bank) for b in given):
             ndim = len(dim) if isinstance(dim, Sequence) else 1
-        self.banks = nn.ModuleList([resolve_bank(entry, ndim) for entry in given])
+        self.banks = BankList(resolve_banks(given, ndim))
         banks = self.level_banks()
         self.ndim = banks[0].lattice.ndim
         if any(other.lattice.ndim != self.ndim for other in banks):
@@ -57,8 +58,7 @@ class Transform(nn.Module):
 
     def level_banks(self) -> list[Bank]:
         """Return the bank of each level, finest first."""
-        banks: list[Bank] = list(self.banks)  # type: ignore[arg-type]
-        return banks * (self.levels // len(banks))
+        return list(self.banks) * (self.levels // len(self.banks))
 
     def arguments(self) -> dict[str, Any]:
         """Return the constructor's arguments by name. A bank file stores them."""
@@ -98,7 +98,7 @@ class Transform(nn.Module):
 
 
 def as_list(bank: BankLike | Sequence[BankLike]) -> list[Any]:
-    return list(bank) if isinstance(bank, (list, tuple, nn.ModuleList)) else [bank]
+    return list(bank) if isinstance(bank, (list, tuple, nn.ModuleList, BankList)) else [bank]
 
 
 def promoted(like: Tensor, others: Sequence[Tensor]) -> Tensor:

@@ -109,7 +109,7 @@ class Subbands:
         _checks.choice("mode", mode, MODES)
         low, details, dims = pywt_format.convert(coeffs, dim)
         size = None if shape is None else sizes(np.ravel(shape).tolist())
-        if size is not None and len(size) != len(dims):
+        if size is not None and (len(size) != len(dims) or len(size) == low.ndim):
             if len(size) != low.ndim:
                 raise ValueError(f"shape must have {low.ndim} entries, as the signal, got {shape}")
             size = tuple(size[axis] for axis in dims)

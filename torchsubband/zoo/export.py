@@ -24,8 +24,8 @@ def to_pywt(bank: BankLike, *, name: str = "torchsubband") -> Any:
     import pywt
 
     found = load_bank(bank)
-    if isinstance(found, SeparableBank) and len(set(found._factors())) == 1:
-        found = found._factors()[0]
+    if isinstance(found, SeparableBank) and len(set(found.factors)) == 1:
+        found = found.factors[0]
     if found.lattice.rows != ((2,),):
         raise ValueError(
             f"a pywt.Wavelet is a 1-D bank of two bands, and this bank has {found.lattice}; "

@@ -93,7 +93,7 @@ def find_shipped(wanted: bytes) -> Path | None:
 def _source(module: Bank | Pyramid) -> bytes:
     """Return the shortest way to name a module: a wavelet's name, a digest, or its whole file."""
     if isinstance(module, SeparableBank) and len(module.factors) == 2:
-        first, second = module._factors()
+        first, second = module.factors
         module = first if first is second else module
     if isinstance(module, FIRBank) and (name := _wavelet_name(module)):
         return bytes([_WAVELET]) + name.encode()
