@@ -122,3 +122,10 @@ def test_stage_signs_change_the_filters():
 def test_bad_arguments_are_named(make, message):
     with pytest.raises(ValueError, match=message):
         make()
+
+
+@pytest.mark.parametrize("size", [1, 9, 10, 11])
+def test_mirror_repeats_the_last_sample_up_to_a_whole_block(size):
+    bank, x = randomize(biorthogonal(4), 0.3), torch.randn(size, dtype=torch.float64)
+    padded = torch.from_numpy(np.pad(x.numpy(), (0, -size % 4), "edge"))
+    assert_close(bank(x, mode="mirror"), bank(padded, mode="mirror"))

@@ -177,3 +177,9 @@ def test_strided_and_expanded_tensors():
         with tsb.backend("numba"):
             y = bank(x)
         assert_close(y, bank(x.contiguous()), 1e-5)
+
+
+def test_a_lazily_negated_tensor():
+    bank, x = tsb.load("db2", 2), torch.randn(6, 8)
+    with tsb.backend("numba"):
+        assert_close(bank(torch._neg_view(x)), -bank(x), 1e-6)

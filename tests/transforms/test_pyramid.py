@@ -141,7 +141,7 @@ def test_bad_input_is_named(call, error, message):
 
 
 def test_from_pywt_when_dim_permutes_every_axis():
-    x = torch.rand(5, 8, dtype=torch.float64)
+    x = torch.rand(7, 10, dtype=torch.float64)
     coeffs = pywt.wavedec2(x.numpy(), "db2", level=1, axes=(1, 0))
     c = tsb.Subbands.from_pywt(coeffs, shape=x.shape, dim=(1, 0))
     assert_close(tsb.Pyramid("db2", 1, mode="symmetric", dim=(1, 0)).inverse(c), x)

@@ -63,7 +63,7 @@ def test_lapped_transforms(name, gain):
     assert name.startswith("orthogonal") or torch.allclose(taps.abs(), taps.flip(1).abs())
     assert taps[0].sum() > 20 * taps[1:].sum(1).abs().max()
     assert taps[0].sum() == pytest.approx(len(taps) ** 0.5, rel=0.01)
-    assert taps.norm(dim=1).max() < 1.5 * taps.norm(dim=1).min()
+    assert taps[1:].norm(dim=1).max() < 1.2 * taps[1:].norm(dim=1).min()
     assert (torch.fft.rfft(taps, 512).abs().argmax(1).diff() > 0).all()
 
 

@@ -9,6 +9,7 @@ rounding cannot cost a GPU its perfect reconstruction.
 
 import contextlib
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -85,35 +86,40 @@ def _full_precision(device: torch.device) -> contextlib.AbstractContextManager[A
 def _components(source: Tensor, stencil: Stencil) -> Tensor:
     """Pad, and split into polyphase components: `(components, batch, channels, *blocks)`."""
     blocks, first, extra = reach(stencil)
-    shape, counts = [], []
+    ndim, shape = len(blocks), []
     for axis, step in enumerate(stencil.stride):
-        count = blocks[axis] + extra[axis]
-        source = _window(source, axis + 2, first[axis] * step, count * step, stencil)
-        shape += [count, step]
-        counts.append(count)
-    ndim = len(counts)
+        if not stencil.wrap:
+            length = (blocks[axis] + extra[axis]) * step
+            source = _zero_window(source, axis + 2, first[axis] * step, length)
+        shape += [source.shape[axis + 2] // step, step]
     split = source.reshape(source.shape[0], source.shape[1], *shape)
     split = split.permute(*range(3, 2 * ndim + 2, 2), 0, 1, *range(2, 2 * ndim + 2, 2))
+    # Wrapping last lets the same copy separate the components.
+    for axis in range(ndim * stencil.wrap):
+        split = _periodic_window(split, axis - ndim, first[axis], blocks[axis] + extra[axis])
     return split.flatten(0, ndim - 1).contiguous()
 
 
-def _window(x: Tensor, dim: int, start: int, length: int, stencil: Stencil) -> Tensor:
-    """Return `length` samples from `start`, continuing the axis as the stencil says."""
-    size = stencil.size[dim - 2]
+def _zero_window(x: Tensor, dim: int, start: int, length: int) -> Tensor:
+    """Return `length` samples from `start`, with zeros beyond the ends of the axis."""
+    [size] = sizes([x.shape[dim]])
     if start == 0 and length == size:
         return x
-    if not stencil.wrap:
-        low, high = min(max(start, 0), size), min(max(start + length, 0), size)
-        before = min(max(-start, 0), length)
-        margins = (0, 0) * (x.ndim - 1 - dim) + (before, length - before - (high - low))
-        return torch.nn.functional.pad(x.narrow(dim, low, high - low), margins)
-    pieces = []
+    low, high = min(max(start, 0), size), min(max(start + length, 0), size)
+    before = min(max(-start, 0), length)
+    margins = (0, 0) * (x.ndim - 1 - dim) + (before, length - before - (high - low))
+    return torch.nn.functional.pad(x.narrow(dim, low, high - low), margins)
+
+
+def _periodic_window(x: Tensor, dim: int, start: int, length: int) -> Tensor:
+    """Return `length` samples from `start`, wrapping round the axis."""
+    [size], pieces = sizes([x.shape[dim]]), []
     while length > 0:
         start %= size
         count = min(length, size - start)
         pieces.append(x if count == size else x.narrow(dim, start, count))
         start, length = start + count, length - count
-    return torch.cat(pieces, dim)
+    return torch.cat(pieces, dim) if len(pieces) > 1 else pieces[0]
 
 
 def _shifted(x: Tensor, shift: Vector, stencil: Stencil) -> Tensor:
@@ -139,8 +145,8 @@ def _reads(stencil: Stencil) -> tuple[tuple[tuple[int, int, Vector], ...], ...]:
     return tuple(tuple(read(*term) for term in group) for group in stencil.terms)
 
 
-def _slices(components: Tensor, taps: Tensor, stencil: Stencil, merge: bool) -> Tensor:
-    """Return `(phases, batch, channels, *blocks)` as sums of weighted slices."""
+def _slices(components: Tensor, taps: Tensor, stencil: Stencil, merge: bool) -> list[Tensor]:
+    """Return each phase, `(batch, channels, *blocks)`, as sums of weighted slices."""
     ndim = len(stencil.size)
     parts, weights = components.unbind(0), taps.T.reshape(*taps.T.shape, *[1] * ndim).unbind(0)
     add = Tensor.addcmul_ if is_eager() else torch.addcmul
@@ -153,7 +159,7 @@ def _slices(components: Tensor, taps: Tensor, stencil: Stencil, merge: bool) -> 
         if total is None:
             total = torch.zeros_like(_shifted(parts[0], (0,) * ndim, stencil))
         phases.append(total.sum(1, keepdim=True) if merge else total)
-    return torch.stack(phases) if len(phases) > 1 else phases[0].unsqueeze(0)
+    return phases
 
 
 @static
@@ -174,8 +180,8 @@ def _tap_matrices(stencil: Stencil) -> NDArray[np.int64]:
     ).T
 
 
-def _products(components: Tensor, taps: Tensor, stencil: Stencil, merge: bool) -> Tensor:
-    """Return `(phases, batch, channels, *blocks)` with one matrix product per shift."""
+def _products(components: Tensor, taps: Tensor, stencil: Stencil, merge: bool) -> list[Tensor]:
+    """Return each phase, `(batch, channels, *blocks)`, with one matrix product per shift."""
     shifts = _shifts(stencil)
     places, which = table(_tap_matrices, (stencil,), torch.int64, taps.device).unbind(0)
     shape = (len(shifts), len(stencil.terms), math.prod(stencil.stride))
@@ -190,20 +196,18 @@ def _products(components: Tensor, taps: Tensor, stencil: Stencil, merge: bool) -
         term = torch.einsum(rule, matrix, _shifted(source, shift, stencil))
         total = term if total is None else total + term
     assert total is not None
-    return total.unsqueeze(2) if merge else total
+    return list((total.unsqueeze(2) if merge else total).unbind(0))
 
 
-def interleave(phases: Tensor, stencil: Stencil) -> Tensor:
-    """Weave `(phases, batch, channels, *blocks)` into `(batch, channels, *grid)`."""
-    ndim, blocks = len(stencil.grid), reach(stencil).blocks
-    order = [ndim, ndim + 1]
-    for axis in range(ndim):
-        order += [ndim + 2 + axis, axis]
-    full = [n * count for n, count in zip(blocks, stencil.phases, strict=True)]
-    woven: Tensor = phases.unflatten(0, stencil.phases).permute(order)
-    woven = woven.reshape(phases.shape[1], phases.shape[2], *full)
+def interleave(phases: Sequence[Tensor], stencil: Stencil) -> Tensor:
+    """Weave phases `(batch, channels, *blocks)` into `(batch, channels, *grid)`."""
+    for axis in range(len(stencil.grid) - 1, -1, -1):
+        if (count := stencil.phases[axis]) > 1:
+            runs = [list(phases[i : i + count]) for i in range(0, len(phases), count)]
+            phases = [torch.stack(run, axis + 3).flatten(axis + 2, axis + 3) for run in runs]
+    woven = phases[0]
     for axis, n in enumerate(stencil.grid):
-        if n != full[axis]:
+        if n % stencil.phases[axis]:
             woven = woven.narrow(axis + 2, 0, n)
     return woven
 

@@ -85,7 +85,7 @@ class FourierSplit(Split):
         spectrum = dft(resize(x, _torus(stencil)), ndim)[:, None, None]
         phases = decimate(spectrum * _responses(taps, stencil).conj(), stencil.stride)
         phases = resize(dft(phases, ndim, inverse=True).real, reach(stencil).blocks)
-        y = plain.interleave(phases.movedim(2, 0), stencil).contiguous()
+        y = plain.interleave(phases.unbind(2), stencil).contiguous()
         return operators.as_bands(scale(y, plan), cut)
 
     def synthesize(self, bands: Bands, level: Level) -> Tensor:
