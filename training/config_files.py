@@ -98,6 +98,10 @@ def override(config: dict[str, Any], key: str, text: str) -> bool:
         return True
     if section != "card" and isinstance(holder, dict):
         holder = holder.get("init_args")
+    if section == "data" and path in (["path"], ["credit"]) and isinstance(holder, dict):
+        # The parser would read "Me: CC0" or "[raw]" as YAML.
+        holder[path[0]] = text
+        return True
     if len(path) == 1 and not (isinstance(holder, dict) and _is_nested(holder.get(path[0]))):
         return False
     try:

@@ -16,3 +16,8 @@ def test_no_bundled_config_speaks_for_the_users_data(name):
 
 def test_a_bank_trained_on_data_has_no_licence_by_default(train, config):
     assert tsb.card(train(config, "--trainer.max_steps=1"))["licence"] == "not stated"
+
+
+def test_a_credit_is_text_even_if_it_looks_like_yaml(train, config):
+    result = train(config, "--trainer.max_steps=1", "--data.credit", "Me: CC0")
+    assert tsb.card(result)["data"]["source"] == "Me: CC0"
