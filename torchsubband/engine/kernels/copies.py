@@ -38,9 +38,8 @@ def foresee(first: Upcoming, second: Upcoming, queue: Array) -> None:
         item, tile = task // len(tiles), tiles[task % len(tiles)]
         for which, (start, stop) in enumerate(((tile.low, tile.details), (tile.details, tile.end))):
             array, size, skipped = data[which]
-            base = (
-                np.int64(array.ctypes.data) + (item * size + tile.shift - skipped) * array.itemsize
-            )
+            index = item * size + tile.shift - skipped
+            base = np.int64(array.ctypes.data) + index * array.itemsize
             for n in range(stop - start):
                 queue[unsigned(end + n)] = base + stretches[unsigned(start + n)]
             end += stop - start

@@ -48,9 +48,8 @@ def tap_gradient(
     # Each chunk has sums of its own, so the result does not depend on which thread took it.
     shares = _shares(x, len(joined))
     sums = np.zeros((math.prod(shares), len(joined) + threads.SPACING))
-    _run(
-        loops.tap_gradient, (_data([x]), _data(bands), joined, *code.tables, sums), code, x, shares
-    )
+    work = (_data([x]), _data(bands), joined, *code.tables, sums)
+    _run(loops.tap_gradient, work, code, x, shares)
     total, gradients = sums.sum(0), []
     for factor in taps:
         own, total = total[: factor.numel()], total[factor.numel() :]
