@@ -7,6 +7,8 @@ import operator
 from collections.abc import Iterable
 from typing import Any
 
+from torch import Tensor
+
 MAX_NDIM = 16
 MAX_BANDS = 65_536
 MAX_STAGES = 256
@@ -40,6 +42,12 @@ def number(
         wanted = [f"{word} {bound:g}" for word, bound in bounds.items() if math.isfinite(bound)]
         raise ValueError(f"{name} must be {' and '.join(wanted)}, got {value!r}")
     return real
+
+
+def tensor(x: object) -> None:
+    """Raise unless `x` is a tensor."""
+    if not isinstance(x, Tensor):
+        raise TypeError(f"expected a torch.Tensor, got {type(x).__name__}; use torch.as_tensor")
 
 
 def flag(name: str, value: Any) -> bool:

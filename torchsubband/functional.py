@@ -67,12 +67,18 @@ def _prepare(
             f"filters must be a Filters(taps, origin), got {type(filters).__name__}; "
             "the order of arguments is (tensor, filters, lattice)"
         )
-    matrix, other = Lattice(lattice).rows, filters.reversed() if partner is None else partner
-    if not isinstance(other, Filters) or (other.bands, other.ndim) != (filters.bands, filters.ndim):
+    matrix, dual = Lattice(lattice).rows, None
+    if partner is None:
+        analysis = filters.reversed() if merges else filters
+    elif isinstance(partner, Filters) and (partner.bands, partner.ndim) == (
+        filters.bands,
+        filters.ndim,
+    ):
+        analysis, dual = (partner, filters.reversed()) if merges else (filters, partner.reversed())
+    else:
         raise ValueError(f"partner must have the bands and axes of {filters}, got {partner!r}")
-    analysis, synthesis = (other, filters) if merges else (filters, other)
 
     def prepare(call: Call) -> Split:
-        return FilterSplit(matrix, analysis, synthesis.reversed(), call, "this set of filters")
+        return FilterSplit(matrix, analysis, dual, call, "this set of filters")
 
     return prepare

@@ -103,6 +103,7 @@ class Task(pl.LightningModule, abc.ABC):
 
     def on_fit_start(self) -> None:
         trainer, options = self.trainer, vars(self.trainer)
+        # To Lightning the integer 1 means one batch, and 1.0 means all.
         skips = (trainer.check_val_every_n_epoch, repr(trainer.limit_val_batches)) != (1, "1.0")
         if (skips or options["overfit_batches"]) and not options["fast_dev_run"]:
             raise ValueError(

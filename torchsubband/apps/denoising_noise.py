@@ -11,7 +11,6 @@ from torch import Tensor
 
 from .. import _checks
 from .._static import is_eager, sizes, table, widest
-from ..engine.frame import check_tensor
 from ..lattice.integer import Vector
 
 # The samples in a patch, and how many patches are enough and too few for each of those samples.
@@ -66,7 +65,7 @@ def in_noise_units(
 
 def _signals(x: Tensor, ndim: int) -> Tensor:
     """Return `x` as `(batch, *size)`, in float32 or float64."""
-    check_tensor(x)
+    _checks.tensor(x)
     _checks.integer("ndim", ndim, 1, _checks.MAX_NDIM)
     if x.is_complex():
         raise TypeError(f"x must be real, got {x.dtype}; denoise x.real and x.imag")

@@ -12,7 +12,7 @@ from .._static import constant, fixed, sizes, widest
 from ..banks import Bank, SeparableBank
 from ..banks.names import BankLike
 from ..engine import levels as chains
-from ..engine.frame import Frame, check_tensor
+from ..engine.frame import Frame
 from ..engine.plan import Level
 from ..engine.product import ProductSplit
 from ..engine.split import Call, FilterSplit, Split, make_call
@@ -255,7 +255,7 @@ def _check_bank(bank: Bank) -> None:
 
 
 def _check_clip(x: Tensor) -> None:
-    check_tensor(x)
+    _checks.tensor(x)
     if not x.is_floating_point():
         raise TypeError(f"expected real floating-point frames, got {x.dtype}; use .float()")
     if x.ndim < 3:

@@ -41,11 +41,6 @@ def resolve_dim(dim: Dim, ndim: int, rank: int) -> Vector:
     return negative
 
 
-def check_tensor(x: object) -> None:
-    if not isinstance(x, Tensor):
-        raise TypeError(f"expected a torch.Tensor, got {type(x).__name__}; use torch.as_tensor")
-
-
 class Frame:
     """The axes and dtype of one call.
 
@@ -61,7 +56,7 @@ class Frame:
     def __init__(
         self, like: Tensor, dim: Dim, ndim: int, *, banded: bool = False, integers: bool = False
     ) -> None:
-        check_tensor(like)
+        _checks.tensor(like)
         self.dtype, self.device = like.dtype, like.device
         is_float = like.is_floating_point() or like.is_complex()
         if not (is_float or integers):

@@ -8,6 +8,7 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
+from .. import _checks
 from .._static import sizes, table
 from . import integer, layout
 from .integer import Matrix, Vector
@@ -61,8 +62,7 @@ def from_polyphase(y: Tensor, lattice: LatticeLike, shape: Sequence[int] | None 
 
 
 def _trailing(x: Tensor, count: int) -> Vector:
-    if not isinstance(x, Tensor):
-        raise TypeError(f"expected a torch.Tensor, got {type(x).__name__}; use torch.as_tensor")
+    _checks.tensor(x)
     if x.ndim < count or 0 in x.shape[-count:]:
         raise ValueError(
             f"the lattice needs a tensor that ends in {count} non-empty axes, "

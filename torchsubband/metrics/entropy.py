@@ -8,7 +8,6 @@ from torch import Tensor
 
 from .. import _checks
 from ..banks import Bank
-from ..engine.frame import check_tensor
 from ..transforms import Pyramid, Subbands
 from .common import Measured, Side, as_module
 from .gain import _variances
@@ -54,7 +53,7 @@ def psnr_at_entropy(
         _checks.number("peak", peak, 0),
         _checks.number("offset", offset),
     )
-    check_tensor(x)
+    _checks.tensor(x)
     if x.ndim < transform.ndim or not x.numel() or x.is_complex():
         raise ValueError(
             f"x must be real, with at least {transform.ndim} axes and none empty, "

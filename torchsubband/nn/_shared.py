@@ -7,11 +7,10 @@ from typing import Any, TypeAlias
 import torch
 from torch import Tensor
 
-from .. import registry
+from .. import _checks, registry
 from ..banks import Bank
 from ..banks.names import BankLike
 from ..engine import Mode
-from ..engine.frame import check_tensor
 from ..transforms import Pyramid, Undecimated
 from ..transforms.base import Transform
 
@@ -58,7 +57,7 @@ def check_linear(bank: Bank) -> None:
 
 def check_channels(x: Tensor, ndim: int, channels: int | None = None) -> None:
     """Raise unless `x` has a channel axis, of size `channels`, before its last `ndim` axes."""
-    check_tensor(x)
+    _checks.tensor(x)
     if x.ndim <= ndim or (channels is not None and x.shape[-ndim - 1] != channels):
         raise ValueError(
             f"expected a tensor of shape (..., {channels or 'channels'}, *size) with {ndim} axes "
@@ -68,5 +67,5 @@ def check_channels(x: Tensor, ndim: int, channels: int | None = None) -> None:
 
 def widen(x: Tensor) -> Tensor:
     """Return half precision as float32, so that a layer of several steps rounds only once."""
-    check_tensor(x)
+    _checks.tensor(x)
     return x.float() if x.dtype in (torch.float16, torch.bfloat16) else x

@@ -9,7 +9,6 @@ from torch import Tensor, nn
 
 from .. import _checks
 from ..engine import Mode
-from ..engine.frame import check_tensor
 from ..transforms import Subbands
 from ._shared import PyramidLike, resolve_pyramid, widen
 
@@ -62,8 +61,8 @@ class SubbandLoss(nn.Module):
 
     def forward(self, input: Tensor, target: Tensor) -> Tensor:
         """Return the loss of two tensors of one shape."""
-        check_tensor(input)
-        check_tensor(target)
+        _checks.tensor(input)
+        _checks.tensor(target)
         if input.shape != target.shape:
             raise ValueError(
                 f"input and target must have the same shape, got {tuple(input.shape)} and "

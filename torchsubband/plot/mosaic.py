@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 from torch import Tensor
 from torch.utils import _pytree as pytree
 
-from ..engine.frame import check_tensor, resolve_dim
+from .. import _checks
+from ..engine.frame import resolve_dim
 from ..transforms import Subbands
 from ..zoo import load
 from . import canvas
@@ -40,7 +41,7 @@ def subbands(transform: Source, x: Tensor, *, ax: Axes | None = None) -> Figure:
     """
     module: Any = load(transform) if isinstance(transform, (str, os.PathLike)) else transform
     ndim = canvas.first_bank(module).lattice.ndim
-    check_tensor(x)
+    _checks.tensor(x)
     if isinstance(transform, (str, os.PathLike)) and ndim == 1 and x.ndim > 1:
         raise ValueError(
             f"{str(transform)!r} is a 1-D bank and x has {x.ndim} axes, so say how many to "

@@ -15,7 +15,7 @@ from ..banks.names import BankLike
 from ..banks.separable import build_splits, resolve_banks
 from ..engine import Mode
 from ..engine.borders import MODES
-from ..engine.frame import Dim, check_dim, check_tensor
+from ..engine.frame import Dim, check_dim
 from ..engine.split import Call, Split
 from ..lattice import integer
 from ..lattice.integer import Matrix, Vector
@@ -103,10 +103,10 @@ def as_list(bank: BankLike | Sequence[BankLike]) -> list[Any]:
 
 def promoted(like: Tensor, others: Sequence[Tensor]) -> Tensor:
     """Return `like` in a dtype that also holds the values of `others`."""
-    check_tensor(like)
+    _checks.tensor(like)
     dtype = like.dtype
     for other in others:
-        check_tensor(other)
+        _checks.tensor(other)
         dtype = torch.promote_types(dtype, other.dtype)
     return like.to(dtype)
 

@@ -10,7 +10,7 @@ from .. import _checks
 from .._static import fixed, sizes
 from ..engine import Mode
 from ..engine.borders import MODES
-from ..engine.frame import Dim, check_tensor, resolve_dim
+from ..engine.frame import Dim, resolve_dim
 from ..engine.split import Region
 from ..lattice.integer import Matrix, Vector
 from . import containers, pywt_format
@@ -54,7 +54,7 @@ class Subbands:
     ) -> None:
         self.low, self.details = low, list(details)
         for band in (low, *self.details):
-            check_tensor(band)
+            _checks.tensor(band)
         size = None if shape is None else sizes(shape)
         ndim = len(dim) if isinstance(dim, Sequence) else 1 if dim is not None else len(size or ())
         self._layout = Layout(size, resolve_dim(dim, ndim, low.ndim) if ndim else None)
@@ -109,10 +109,10 @@ class Subbands:
         _checks.choice("mode", mode, MODES)
         low, details, dims = pywt_format.convert(coeffs, dim)
         size = None if shape is None else sizes(np.ravel(shape).tolist())
-        if size is not None and (len(size) != len(dims) or len(size) == low.ndim):
-            if len(size) != low.ndim:
-                raise ValueError(f"shape must have {low.ndim} entries, as the signal, got {shape}")
+        if size is not None and len(size) == low.ndim:
             size = tuple(size[axis] for axis in dims)
+        elif size is not None and len(size) != len(dims):
+            raise ValueError(f"shape must have {low.ndim} entries, as the signal, got {shape}")
         return cls._build(low, details, Layout(size, dims, mode))
 
     def __repr__(self) -> str:
