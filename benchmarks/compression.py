@@ -14,8 +14,8 @@ import torch
 from PIL import Image
 from torch import Tensor
 
-from torchsubband import _images
 from torchsubband.apps.codec.api import decode, encode, measure_psnr
+from torchsubband.io import images
 
 
 class Result(NamedTuple):
@@ -75,22 +75,22 @@ def main() -> None:
     parser.add_argument("--colour", action="store_true", help="keep RGB instead of making it grey")
     parser.add_argument("--lossless", action="store_true", help="also compare lossless coding")
     options = parser.parse_args()
-    paths = sorted(p for p in options.folder.glob("*") if p.suffix.lower() in _images.SUFFIXES)
+    paths = sorted(p for p in options.folder.glob("*") if p.suffix.lower() in images.SUFFIXES)
     if not paths:
         parser.error(f"there are no images in {options.folder}")
-    images = [Image.open(path).convert("RGB" if options.colour else "L") for path in paths]
-    print(f"{len(images)} images; times are seconds of CPU, as mean and most\n")
+    pictures = [Image.open(path).convert("RGB" if options.colour else "L") for path in paths]
+    print(f"{len(pictures)} images; times are seconds of CPU, as mean and most\n")
     print("| Coder | Bits a pixel | Size, of the target | Mean PSNR, dB | Encode | Decode |")
     print("|---|---|---|---|---|---|")
     for bpp in options.rates:
-        report("JPEG 2000", bpp, [jpeg_2000(image, bpp) for image in images])
+        report("JPEG 2000", bpp, [jpeg_2000(image, bpp) for image in pictures])
         for bank in options.banks:
-            report(bank, bpp, [ours(image, bpp=bpp, bank=bank) for image in images])
+            report(bank, bpp, [ours(image, bpp=bpp, bank=bank) for image in pictures])
     if options.lossless:
-        rivals = [pillow(image, "PNG", optimize=True) for image in images]
-        results = [ours(image, lossless=True) for image in images]
+        rivals = [pillow(image, "PNG", optimize=True) for image in pictures]
+        results = [ours(image, lossless=True) for image in pictures]
         report("PNG", None, rivals)
-        report("JPEG 2000", None, [jpeg_2000(image, None) for image in images])
+        report("JPEG 2000", None, [jpeg_2000(image, None) for image in pictures])
         report("integer 5/3", None, results)
         worst = max(a.bpp / b.bpp for a, b in zip(results, rivals, strict=True))
         print(f"\nThe worst lossless file has {worst:.1%} of the size of its PNG.")

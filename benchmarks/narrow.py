@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 from torch import Tensor
-from torchsubband_training import cli  # type: ignore[import-not-found]
+from torchsubband_training import cli
 
 import torchsubband as tsb
 

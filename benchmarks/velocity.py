@@ -12,9 +12,9 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from torchsubband import _images
 from torchsubband.apps import VelocityFilter
 from torchsubband.cli.video_reader import read_video
+from torchsubband.io import images
 
 from .timing import markdown
 
@@ -47,8 +47,8 @@ def speed(rounds: int) -> str:
 def read_grey(path: Path, first: int, last: int) -> Tensor:
     with read_video(path) as video:
         frames = itertools.islice(video.frames, first, last + 1)
-        colours = len(video.first) - _images.has_alpha(video.first)
-        return torch.stack([_images.to_float(image[:colours]).mean(0) for _, image in frames])
+        colours = len(video.first) - images.has_alpha(video.first)
+        return torch.stack([images.to_float(image[:colours]).mean(0) for _, image in frames])
 
 
 def find_velocity(clip: Tensor) -> Tensor:
@@ -83,7 +83,7 @@ def pan(clip: Tensor, figure: Path | None) -> str:
         if name in ("plain, at rest", "plain", "D"):
             shown.append(torch.cat([y[-1] for y in outputs], 1))
     if figure:
-        _images.write_image(figure, _images.from_float(torch.cat(shown)[None]))
+        images.write_image(figure, images.from_float(torch.cat(shown)[None]))
     table = markdown(["Filter", "Clean input, dB", "Noisy input, dB"], rows)
     return f"The pan moves by vx = {velocity[1]:.2f}, vy = {velocity[0]:.2f}.\n\n{table}"
 

@@ -1,1 +1,1 @@
-"""The bundled recipes, one YAML each."""
+"""The bundled recipes, one YAML each: classical constructions, designs and learned banks."""

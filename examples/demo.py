@@ -8,11 +8,11 @@ from pathlib import Path
 import skimage.data
 from matplotlib.figure import Figure
 from torch import Tensor
-from torchsubband_training import cli  # type: ignore[import-not-found]
+from torchsubband_training import cli
 
 import torchsubband as tsb
 from torchsubband._files import atomic_path
-from torchsubband._images import read_image, to_float
+from torchsubband.io.images import read_image, to_float
 
 LEVELS = 6
 

@@ -14,8 +14,8 @@ import skimage.data
 import torch
 
 import torchsubband as tsb
-from torchsubband import _images
 from torchsubband.apps.codec import identity
+from torchsubband.io import images
 from torchsubband.zoo import catalog
 
 FOLDER = Path(__file__).parent / "apps" / "codec" / "fixtures"
@@ -30,7 +30,7 @@ def picture(channels=3, size=(48, 64), dtype=torch.uint8):
     alpha = (min(size) / 2 - np.hypot(y - height / 2, x - width / 2)).clip(0, 2)[None] / 2
     colour = crop**1.1 if channels > 2 else crop.mean(0, keepdims=True)
     planes = np.concatenate([colour, alpha])[:channels]
-    return _images.from_float(torch.from_numpy(planes), dtype)
+    return images.from_float(torch.from_numpy(planes), dtype)
 
 
 def shipped_digests():
@@ -62,7 +62,7 @@ def main(replace):
     for name, (image, options) in recipes().items():
         if not (path := FOLDER / f"{name}.tsb").exists():
             path.write_bytes(tsb.apps.encode(image, **options))
-            _images.write_image(path.with_suffix(".png"), tsb.apps.decode(path.read_bytes()))
+            images.write_image(path.with_suffix(".png"), tsb.apps.decode(path.read_bytes()))
 
 
 if __name__ == "__main__":

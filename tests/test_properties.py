@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from oracles import LATTICES, randomize
 
 import torchsubband as tsb
-from torchsubband.engine.borders import MODES
+from torchsubband.engine.geometry.borders import MODES
 
 KINDS = ["Pyramid", "PacketTree", "Undecimated", "FourierPyramid", "OrientedBank"]
 DTYPES = [torch.float64, torch.float32, torch.complex128, torch.float16, torch.bfloat16]

@@ -4,7 +4,7 @@ import importlib
 from types import ModuleType
 from typing import TYPE_CHECKING
 
-from . import functional, registry
+from . import _moved, functional, registry
 from .banks import (
     Bank,
     BernsteinBank,
@@ -75,6 +75,7 @@ __all__ = [
     "to_pywt",
 ]
 
+_moved.install()
 registry.register_lazily("Denoiser", ".apps")
 
 

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 from torch import Tensor
 
-from .engine import Mode, single
+from .engine import Mode
 from .engine.frame import Dim
-from .engine.split import Call, FilterSplit, Split
+from .engine.splits import single
+from .engine.splits.direct import Call, FilterSplit, Split
 from .filters import Filters
 from .lattice import Lattice, LatticeLike
 from .lattice.resample import downsample, from_polyphase, to_polyphase, upsample

@@ -1,11 +1,11 @@
 """Lightning tasks that train banks, and the `torchsubband-train` command."""
 
-from .compaction import CompactionTask
-from .data import Arrays, Images, PatchData, Photographs, TorchvisionImages
-from .denoising import DenoisingTask
-from .design import DesignTask
-from .patches import Batch
-from .task import DataTask
+from .data.modules import Arrays, Images, PatchData, Photographs, TorchvisionImages
+from .data.patches import Batch
+from .tasks.base import DataTask
+from .tasks.compaction import CompactionTask
+from .tasks.denoising import DenoisingTask
+from .tasks.design import DesignTask
 
 __all__ = [
     "Arrays",

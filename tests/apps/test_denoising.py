@@ -12,7 +12,7 @@ from skimage.restoration import cycle_spin, denoise_wavelet
 
 import torchsubband as tsb
 from torchsubband.apps import Denoiser, denoise, estimate_noise
-from torchsubband.apps.denoising_learned import _offsets
+from torchsubband.apps.denoising.learned import _offsets
 
 # `photo-denoise` was not trained on this photograph.
 PHOTO = torch.from_numpy(pywt.data.ascent()[192:320, 192:320]).double()

@@ -18,7 +18,7 @@ from families import (
 from oracles import assert_close, direct_pyramid, fitting_size
 
 import torchsubband as tsb
-from torchsubband.engine.borders import MODES
+from torchsubband.engine.geometry.borders import MODES
 
 every_family = pytest.mark.parametrize("name", FAMILIES)
 with_integers = pytest.mark.parametrize("name", FAMILIES | INTEGER_FAMILIES)

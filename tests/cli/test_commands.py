@@ -12,8 +12,8 @@ from codec_fixtures import picture
 from PIL import Image
 
 import torchsubband as tsb
-from torchsubband._images import read_image, read_picture, write_image
 from torchsubband.cli import main
+from torchsubband.io.images import read_image, read_picture, write_image
 
 
 @pytest.fixture(autouse=True)

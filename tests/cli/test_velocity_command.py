@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 import torch
 
-from torchsubband._images import read_image, write_image
 from torchsubband.cli import main, velocity
+from torchsubband.io.images import read_image, write_image
 
 av = pytest.importorskip("av")
 

@@ -11,7 +11,7 @@ import pytest
 import torch
 
 import torchsubband as tsb
-from torchsubband.engine.kernels import threads
+from torchsubband.engine.backends.cpu import threads
 
 TRIP = """
 import torch, torchsubband as tsb

@@ -7,9 +7,9 @@ from torch.autograd import gradcheck, gradgradcheck
 from torch.func import functional_call
 
 import torchsubband as tsb
-from torchsubband.engine import plain
-from torchsubband.engine.borders import MODES
-from torchsubband.engine.kernels import launch, program, tiles
+from torchsubband.engine.backends.cpu import launch, program, tiles
+from torchsubband.engine.backends.portable import plain
+from torchsubband.engine.geometry.borders import MODES
 
 
 def orthogonal(lattice, stages=3):

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 import torch
-from torchsubband_training import config_files
-from torchsubband_training.cards import without_paths
+from torchsubband_training.cli import config_files
+from torchsubband_training.cli.cards import without_paths
 from torchsubband_training.specs import Builder
 
 import torchsubband as tsb
@@ -78,7 +78,7 @@ def test_a_file_that_is_no_config_is_refused(train, content, message):
 
 def test_a_bundled_config_is_found_from_any_folder():
     for name in ("quincunx", "quincunx.yaml", "configs/quincunx.yaml"):
-        assert config_files.locate(name) == config_files.BUNDLED / "quincunx.yaml"
+        assert config_files.locate(name) == config_files.BUNDLED / "designed/quincunx.yaml"
     Path("quincunx.yaml").touch()
     assert config_files.locate("quincunx.yaml") == Path("quincunx.yaml")
     with pytest.raises(FileNotFoundError, match="did you mean 'quincunx'"):

@@ -1,7 +1,7 @@
 """A card claims nothing about data or a licence that its maker did not state."""
 
 import pytest
-from torchsubband_training import config_files
+from torchsubband_training.cli import config_files
 
 import torchsubband as tsb
 

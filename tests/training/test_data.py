@@ -7,14 +7,15 @@ import pytest
 import torch
 import torchvision
 from PIL import Image
-from torchsubband_training import Arrays, Batch, Images, Photographs, TorchvisionImages, patches
+from torchsubband_training import Arrays, Batch, Images, Photographs, TorchvisionImages
+from torchsubband_training.data import patches
 
-from torchsubband import _images
+from torchsubband.io import images
 
 
 def flat(name, value, size=(20, 24), dtype=torch.uint8):
     Path(name).parent.mkdir(parents=True, exist_ok=True)
-    _images.write_image(name, torch.tensor(value).view(-1, 1, 1).expand(-1, *size).to(dtype))
+    images.write_image(name, torch.tensor(value).view(-1, 1, 1).expand(-1, *size).to(dtype))
 
 
 def draw(data):
@@ -47,8 +48,8 @@ def test_no_image_is_in_both_parts():
 def test_images_are_read_lazily_into_a_bounded_cache(monkeypatch):
     for value in range(12):
         flat(f"set/{value}.png", [value])
-    reads, read = [], _images.read_image
-    monkeypatch.setattr(_images, "read_image", lambda file: reads.append(file) or read(file))
+    reads, read = [], images.read_image
+    monkeypatch.setattr(images, "read_image", lambda file: reads.append(file) or read(file))
     monkeypatch.setattr(patches, "CACHE_BYTES", 2**20)
     data = Images("set", patch=8, batch_size=2)
     data.setup()

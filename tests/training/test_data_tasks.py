@@ -7,7 +7,8 @@ import pytest
 import pywt
 import torch
 import yaml
-from torchsubband_training import Batch, CompactionTask, DenoisingTask, config_files
+from torchsubband_training import Batch, CompactionTask, DenoisingTask
+from torchsubband_training.cli import config_files
 
 import torchsubband as tsb
 

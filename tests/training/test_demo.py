@@ -7,7 +7,7 @@ import torch
 from PIL import Image
 
 import torchsubband as tsb
-from torchsubband._images import write_image
+from torchsubband.io.images import write_image
 
 main = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "demo.py"))["main"]
 

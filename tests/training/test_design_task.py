@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 import torch
 import yaml
-from torchsubband_training import cards, config_files
+from torchsubband_training.cli import cards, config_files
 
 import torchsubband as tsb
 

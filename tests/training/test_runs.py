@@ -12,7 +12,7 @@ from sparsity_task import SparsityTask
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 from torch.nn.utils import parameters_to_vector
 from torchsubband_training import Photographs
-from torchsubband_training.callbacks import AtomicCheckpointIO
+from torchsubband_training.cli.callbacks import AtomicCheckpointIO
 
 import torchsubband as tsb
 

@@ -4,7 +4,7 @@ import torch
 from oracles import assert_close
 
 import torchsubband as tsb
-from torchsubband.engine.borders import MODES
+from torchsubband.engine.geometry.borders import MODES
 
 BIORTHOGONAL = pywt.wavelist("bior") + pywt.wavelist("rbio")
 

@@ -10,9 +10,10 @@ import torch
 from torch import Tensor, nn
 
 from .._static import widest
-from ..engine import Mode, single
+from ..engine import Mode
 from ..engine.frame import Dim
-from ..engine.split import Call, FilterSplit, Split
+from ..engine.splits import single
+from ..engine.splits.direct import Call, FilterSplit, Split
 from ..filters import EXACT, Filters, round_trip_error
 from ..lattice import Lattice, LatticeLike
 

@@ -14,9 +14,9 @@ from .._static import constant, table
 from ..lattice import Lattice, LatticeLike
 from ..lattice.integer import Matrix
 from ..registry import register
-from . import bernstein_basis
 from .base import perturb_
 from .lifting import LiftingBank
+from .parts import bernstein_basis
 
 
 @register

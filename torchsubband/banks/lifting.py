@@ -10,13 +10,13 @@ from torch import Tensor, nn
 
 from .. import _checks
 from .._static import widest
-from ..engine.lifting import TAP_BITS, LiftingSplit, Step, round_through
-from ..engine.split import Call, FilterSplit, Split
+from ..engine.splits.direct import Call, FilterSplit, Split
+from ..engine.splits.lifting import TAP_BITS, LiftingSplit, Step, round_through
 from ..filters import Filters
 from ..lattice import LatticeLike
 from ..registry import register
-from . import cascade, conditioning, ladder, moments
 from .base import Bank, perturb_
+from .parts import cascade, conditioning, ladder, moments
 
 # Steps pass over the data more often, so they win only if filters take this many times the work.
 _STEPS_PAY = 6.0

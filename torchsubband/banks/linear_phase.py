@@ -9,13 +9,13 @@ from torch import Tensor, nn
 
 from .. import _checks
 from .._static import widest
-from ..engine.split import Call, FilterSplit, Split
+from ..engine.splits.direct import Call, FilterSplit, Split
 from ..filters import Filters
 from ..lattice import LatticeLike
 from ..registry import register
-from . import cascade, conditioning, linear_cascade, rotations
 from .base import Bank, perturb_
-from .linear_cascade import SymmetryKind
+from .parts import cascade, conditioning, linear_cascade, rotations
+from .parts.linear_cascade import SymmetryKind
 
 
 @register

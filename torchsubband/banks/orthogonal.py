@@ -14,10 +14,10 @@ from ..filters import Filters
 from ..lattice import LatticeLike
 from ..lattice.integer import Vector
 from ..registry import register
-from . import cascade, linear_cascade, rotations
 from .base import Bank, perturb_
-from .factorization import factor_lowpass
-from .linear_cascade import SymmetryKind
+from .parts import cascade, linear_cascade, rotations
+from .parts.factorization import factor_lowpass
+from .parts.linear_cascade import SymmetryKind
 
 _HAAR_SYMMETRY = (((-1, 1),), ((-1, -1),))
 

@@ -9,14 +9,14 @@ from torch import Tensor
 
 from .._static import table
 from ..engine import operators
+from ..engine.geometry.plan import Geometry, Level, mirror_rules, mirror_scales
 from ..engine.operators import Bands
-from ..engine.plan import Geometry, Level, mirror_rules, mirror_scales
-from ..engine.split import Call, Region, Split
+from ..engine.splits.direct import Call, Region, Split
 from ..filters import Filters
 from ..lattice.integer import Vector
 from ..registry import register
 from .base import Bank
-from .names import BankLike, load_bank
+from .parts.names import BankLike, load_bank
 
 
 @register

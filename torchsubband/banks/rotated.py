@@ -10,15 +10,15 @@ from torch import Tensor, nn
 from .. import _checks
 from .._static import table, widest
 from ..engine import operators
+from ..engine.geometry.plan import Level
 from ..engine.operators import Bands
-from ..engine.plan import Level
-from ..engine.split import Call, Split
+from ..engine.splits.direct import Call, Split
 from ..filters import Filters
 from ..lattice.integer import Vector
 from ..registry import register
 from .base import Bank
-from .names import BankLike
-from .rotations import angle_count
+from .parts.names import BankLike
+from .parts.rotations import angle_count
 from .separable import resolve_bank
 
 # Each step squares the residual of an inverse, so these serve condition numbers up to 10⁷.

@@ -8,14 +8,14 @@ import torch
 
 from .. import _checks
 from .._static import constant, widest
-from ..engine.product import ProductSplit
-from ..engine.split import Call, FilterSplit, Split
+from ..engine.splits.direct import Call, FilterSplit, Split
+from ..engine.splits.product import ProductSplit
 from ..filters import Filters
 from ..lattice import integer
 from ..registry import register
 from .base import Bank
-from .lists import BankList
-from .names import BankLike, load_bank
+from .parts.lists import BankList
+from .parts.names import BankLike, load_bank
 
 
 @register

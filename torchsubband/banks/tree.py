@@ -3,16 +3,16 @@
 from typing import Any
 
 from .._static import static
-from ..engine.plan import Geometry, mirror_rules
-from ..engine.split import Call, Split
-from ..engine.tree import TreeSplit
+from ..engine.geometry.plan import Geometry, mirror_rules
+from ..engine.splits.direct import Call, Split
+from ..engine.splits.tree import TreeSplit
 from ..filters import Filters, Symmetry
 from ..lattice import Lattice, LatticeLike, integer
 from ..lattice.integer import Matrix
 from ..registry import register
 from .base import Bank
-from .lists import BankList
-from .names import BankLike, load_bank
+from .parts.lists import BankList
+from .parts.names import BankLike, load_bank
 from .separable import build_splits
 
 

@@ -5,9 +5,9 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from .. import _images
 from .._files import write_bytes
 from ..apps.codec import api
+from ..io import images
 from .common import Force, check_output, progress, report, say
 
 EXAMPLES = (
@@ -32,11 +32,11 @@ def run(
     force: Force = False,
 ) -> None:
     """Compress an image. Alpha, 16 bits and the colour profile are kept."""
-    picture = _images.read_picture(image)
+    picture = images.read_picture(image)
     output = output or image.with_suffix(".tsb")
     check_output(output, image, force)
     check_output(output, Path(bank or image), force)
-    if output.suffix.lower() in _images.SUFFIXES:
+    if output.suffix.lower() in images.SUFFIXES:
         raise ValueError(f"cannot write {output}: the result is no {output.suffix} file; use .tsb")
     if picture.converted_from:
         if lossless:

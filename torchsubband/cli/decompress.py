@@ -5,8 +5,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from .. import _images
 from ..apps.codec import api
+from ..io import images
 from .common import Force, check_input, check_output, progress, say
 
 EXAMPLES = ("photo.tsb", "scan.tsb scan.tif", "half-downloaded.tsb --preview")
@@ -35,6 +35,6 @@ def run(
             image, profile = api.decode(data, preview=preview), api.read_profile(data)
         except ValueError as error:
             raise ValueError(f"cannot read {file}: {error}") from error
-        _images.write_image(output, image, profile=profile)
+        images.write_image(output, image, profile=profile)
     channels, height, width = image.shape
     say(f"{output}: {width}×{height}, {8 * image.element_size()}-bit {_KINDS[channels - 1]}")

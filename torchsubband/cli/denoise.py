@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 from torch import Tensor
 from typer import Argument, Option
 
-from .. import _checks, _images, apps
+from .. import _checks, apps
 from .._files import ARRAY_ERRORS, atomic_path
 from ..apps.codec.layers import OPPONENT
+from ..io import images
 from .common import Force, check_input, check_output, progress, report, say
 
 EXAMPLES = (
@@ -79,11 +80,11 @@ def run(
 
 
 def _denoise_image(file: Path, output: Path, denoise: Denoise) -> None:
-    pixels, profile, converted_from = _images.read_picture(file)
-    _images.check_writable(output, pixels)
+    pixels, profile, converted_from = images.read_picture(file)
+    images.check_writable(output, pixels)
     if converted_from:
         report("warning", f"{file} was converted from {converted_from} to RGB")
-    colours = len(pixels) - _images.has_alpha(pixels)
+    colours = len(pixels) - images.has_alpha(pixels)
     x = pixels[:colours].float()
     if (x == x[:1]).all():
         clean = denoise(x[:1], 2).expand_as(x)
@@ -92,8 +93,8 @@ def _denoise_image(file: Path, output: Path, denoise: Denoise) -> None:
         mix = torch.from_numpy(OPPONENT).float()
         clean = torch.tensordot(mix.T, denoise(torch.tensordot(mix, x, 1), 2), 1)
     clean = clean / torch.iinfo(pixels.dtype).max
-    result = torch.cat([_images.from_float(clean, pixels.dtype), pixels[colours:]])
-    _images.write_image(output, result, profile=profile)
+    result = torch.cat([images.from_float(clean, pixels.dtype), pixels[colours:]])
+    images.write_image(output, result, profile=profile)
 
 
 def _denoise_array(

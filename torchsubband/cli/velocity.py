@@ -9,8 +9,8 @@ from typing import Annotated, Literal
 import torch
 from typer import Argument, Option
 
-from .. import _images
 from ..apps import VelocityFilter
+from ..io import images
 from .common import Force, progress, say
 from .video_reader import Frames, read_video
 from .video_writer import default_suffix, write_video
@@ -102,12 +102,12 @@ def _filtered(frames: Frames, follow: VelocityFilter, chunk: int) -> Frames:
     """Filter the colours, a few frames at a time. Alpha is left alone."""
     state = None
     while batch := list(itertools.islice(frames, chunk)):
-        times, images = zip(*batch, strict=True)
-        clip = torch.stack(images, 1)
-        colours = len(clip) - _images.has_alpha(clip)
+        times, pictures = zip(*batch, strict=True)
+        clip = torch.stack(pictures, 1)
+        colours = len(clip) - images.has_alpha(clip)
         with torch.no_grad():
-            y, state = follow.stream(_images.to_float(clip[:colours]), state)
-        clip[:colours] = _images.from_float(y, clip.dtype)
+            y, state = follow.stream(images.to_float(clip[:colours]), state)
+        clip[:colours] = images.from_float(y, clip.dtype)
         yield from zip(times, clip.unbind(1), strict=True)
 
 

@@ -18,7 +18,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from .. import _images
+from ..io import images
 from .common import check_input, report
 
 DEFAULT_RATE = Fraction(25)
@@ -108,17 +108,16 @@ def _read_folder(folder: Path, rate: Fraction) -> Video:
         return [int(part) if i % 2 else part.lower() for i, part in enumerate(parts)]
 
     files = [p for p in sorted(folder.iterdir()) if not p.name.startswith(".") and p.is_file()]
-    paths = sorted((p for p in files if p.suffix.lower() in _images.SUFFIXES), key=counting_order)
+    paths = sorted((p for p in files if p.suffix.lower() in images.SUFFIXES), key=counting_order)
     if not paths:
-        raise ValueError(f"{folder} holds no images ending in {', '.join(_images.SUFFIXES)}")
+        raise ValueError(f"{folder} holds no images ending in {', '.join(images.SUFFIXES)}")
     if skipped := set(files) - set(paths):
         report("warning", f"skipping what is not an image, such as {min(skipped)}")
-    first, profile, converted_from = _images.read_picture(paths[0])
+    first, profile, converted_from = images.read_picture(paths[0])
     if converted_from:
         report("warning", f"{folder} was converted from {converted_from} to RGB")
     frames = (
-        (i / rate, _like(first, _images.read_image(path), str(path)))
-        for i, path in enumerate(paths)
+        (i / rate, _like(first, images.read_image(path), str(path))) for i, path in enumerate(paths)
     )
     bits = 8 * first.element_size()
     return Video(folder, frames, first, len(paths), rate, 1 / rate, bits, profile=profile)

@@ -13,8 +13,8 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from torch import Tensor
 
-from .. import _images
 from .._files import atomic_path
+from ..io import images
 from .common import check_output, report
 from .video_reader import PACKED, Video, explained, load_av, open_container, scaling
 
@@ -86,7 +86,7 @@ def _write_folder(path: Path, video: Video) -> Iterator[Write]:
 
     def write(time: Fraction, image: Tensor) -> None:
         name = f"frame-{next(numbers):06}.png"
-        _images.write_image(scratch / name, image, profile=video.profile)
+        images.write_image(scratch / name, image, profile=video.profile)
 
     scratch.mkdir()
     try:
@@ -103,7 +103,7 @@ def _write_folder(path: Path, video: Video) -> Iterator[Write]:
 
 
 def _beyond_h264(video: Video) -> str | None:
-    if _images.has_alpha(video.first):
+    if images.has_alpha(video.first):
         return "an alpha channel"
     return f"{video.bits} bits a sample" if video.bits > 10 else None
 

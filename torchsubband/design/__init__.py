@@ -15,8 +15,8 @@ from .classical.simoncelli import (
 )
 from .classical.transformations import mcclellan, separable_polyphase
 from .fitting import FitReport, fit
-from .orthogonalizer import Orthogonalizer, orthogonalize
-from .orthogonalizer_cascade import fit_cascade
+from .orthogonalizer.averaging import Orthogonalizer, orthogonalize
+from .orthogonalizer.cascade import fit_cascade
 
 __all__ = [
     "FitReport",

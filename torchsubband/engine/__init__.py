@@ -1,6 +1,6 @@
 """Analysis, synthesis and the tap gradient, on a plain PyTorch path and in CPU kernels."""
 
-from .borders import Mode
-from .dispatch import backend
+from .backends.choice import backend
+from .geometry.borders import Mode
 
 __all__ = ["Mode", "backend"]

@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
-from . import plain_plans
-from .dispatch import has_memory
-from .plain_plans import Bands, Plans, Taps
+from .backends.choice import has_memory
+from .backends.portable import plain_plans
+from .backends.portable.plain_plans import Bands, Plans, Taps
 
 Gradients = tuple[Tensor | None, ...]
 
@@ -29,7 +29,7 @@ class Route(NamedTuple):
         """Return the module that has the three operations."""
         if not self.kernels:
             return plain_plans
-        from .kernels import launch
+        from .backends.cpu import launch
 
         return launch
 

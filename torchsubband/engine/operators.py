@@ -2,10 +2,11 @@
 
 from torch import Tensor
 
-from . import autograd, plain_plans
-from .dispatch import has_memory
-from .plain_plans import Bands, Plans, Taps, as_bands, embed, join
-from .plan import Plan
+from . import autograd
+from .backends.choice import has_memory
+from .backends.portable import plain_plans
+from .backends.portable.plain_plans import Bands, Plans, Taps, as_bands, embed, join
+from .geometry.plan import Plan
 
 __all__ = [
     "Bands",

@@ -10,7 +10,7 @@ from torch import Tensor, nn
 from .. import _checks, registry
 from .._static import static
 from ..banks import Bank
-from ..banks.names import BankLike, load_bank
+from ..banks.parts.names import BankLike, load_bank
 from ..filters import Filters
 
 Side: TypeAlias = Literal["analysis", "synthesis"]

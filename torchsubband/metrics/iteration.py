@@ -5,7 +5,7 @@ import torch
 from torch import Tensor
 
 from .. import _checks
-from ..banks.names import BankLike
+from ..banks.parts.names import BankLike
 from ..filters import Filters, enclose, live_positions
 from ..lattice import integer
 from .common import Side, fast_size, side_filters

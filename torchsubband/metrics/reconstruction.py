@@ -4,7 +4,7 @@ import math
 
 import torch
 
-from ..banks.names import BankLike
+from ..banks.parts.names import BankLike
 from ..filters import round_trip_error
 from .common import Measured, Side, as_module, distinct_banks, on_cpu, side_filters
 

@@ -19,7 +19,7 @@ from torch import Tensor
 
 from .. import _checks
 from ..banks import SeparableBank
-from ..banks.names import BankLike, load_bank
+from ..banks.parts.names import BankLike, load_bank
 from ..filters import Filters, Structure, box_positions, enclose, live_positions
 from ..lattice import Lattice, integer
 from ..lattice.integer import Matrix, Vector

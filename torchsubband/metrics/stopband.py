@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from .._static import table
-from ..banks.names import BankLike
+from ..banks.parts.names import BankLike
 from ..filters import Filters
 from ..lattice.integer import Matrix
 from . import regions

@@ -12,7 +12,7 @@ from torch import Tensor
 from .. import _checks
 from .._static import table
 from ..banks import Bank, SeparableBank
-from ..banks.names import BankLike, load_bank
+from ..banks.parts.names import BankLike, load_bank
 from ..filters import Filters, Structure, live_positions
 from ..lattice import Lattice
 from ..lattice.integer import Matrix

@@ -9,7 +9,7 @@ from torch import Tensor
 
 from .. import _checks, registry
 from ..banks import Bank
-from ..banks.names import BankLike
+from ..banks.parts.names import BankLike
 from ..engine import Mode
 from ..transforms import Pyramid, Undecimated
 from ..transforms.base import Transform

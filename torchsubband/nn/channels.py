@@ -8,8 +8,8 @@ from torch import Tensor, nn
 
 from .. import _checks
 from ..banks import Bank
-from ..banks.lists import BankList
-from ..banks.names import BankLike
+from ..banks.parts.lists import BankList
+from ..banks.parts.names import BankLike
 from ..banks.separable import resolve_bank, resolve_banks
 from ..engine import Mode
 from ._shared import check_channels

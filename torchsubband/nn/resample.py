@@ -9,10 +9,10 @@ from torch import Tensor, nn
 from .. import _checks
 from .._static import sizes
 from ..banks import Bank
-from ..banks.names import BankLike
+from ..banks.parts.names import BankLike
 from ..banks.separable import resolve_bank
 from ..engine import Mode
-from ..engine.borders import MODES
+from ..engine.geometry.borders import MODES
 from ..lattice import integer, layout
 from ..lattice.integer import Vector
 from ._shared import check_channels, check_linear, widen

@@ -10,7 +10,7 @@ from torchvision import tv_tensors
 from torchvision.transforms import v2
 
 from .. import _checks
-from ..banks.names import BankLike
+from ..banks.parts.names import BankLike
 from ..engine import Mode
 from ..transforms import Subbands
 from ._shared import PyramidLike, detail_counts, resolve_pyramid, widen

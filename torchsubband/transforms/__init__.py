@@ -1,12 +1,12 @@
 """Banks applied over several levels."""
 
-from .channels import Channels
+from .containers.channels import Channels
+from .containers.packets import Packets
+from .containers.subbands import Subbands
 from .fourier import FourierPyramid
 from .oriented import OrientedBank
 from .packet_tree import PacketTree
-from .packets import Packets
 from .pyramid import Pyramid
-from .subbands import Subbands
 from .undecimated import Undecimated
 
 __all__ = [

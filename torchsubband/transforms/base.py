@@ -10,13 +10,13 @@ from .. import _checks
 from .._static import sizes
 from ..banks import Bank
 from ..banks.base import describe
-from ..banks.lists import BankList
-from ..banks.names import BankLike
+from ..banks.parts.lists import BankList
+from ..banks.parts.names import BankLike
 from ..banks.separable import build_splits, resolve_banks
 from ..engine import Mode
-from ..engine.borders import MODES
 from ..engine.frame import Dim, check_dim
-from ..engine.split import Call, Split
+from ..engine.geometry.borders import MODES
+from ..engine.splits.direct import Call, Split
 from ..lattice import integer
 from ..lattice.integer import Matrix, Vector
 

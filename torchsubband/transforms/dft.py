@@ -9,13 +9,15 @@ from torch import Tensor
 
 from .._static import static, table
 from ..banks import Bank, SeparableBank
-from ..engine import borders, operators, plain
+from ..engine import operators
+from ..engine.backends.portable import plain
+from ..engine.backends.portable.plain_plans import scale
+from ..engine.geometry import borders
+from ..engine.geometry.plan import Level, Plan
+from ..engine.geometry.stencil import Stencil, reach
 from ..engine.operators import Bands
-from ..engine.plain_plans import scale
-from ..engine.plan import Level, Plan
-from ..engine.product import ProductSplit
-from ..engine.split import Call, FilterSplit, Region, Split
-from ..engine.stencil import Stencil, reach
+from ..engine.splits.direct import Call, FilterSplit, Region, Split
+from ..engine.splits.product import ProductSplit
 from ..lattice.integer import Vector
 from .base import resize
 

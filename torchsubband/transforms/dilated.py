@@ -9,11 +9,12 @@ from torch import Tensor
 from .. import _checks
 from .._static import static
 from ..banks import Bank, SeparableBank
-from ..engine import borders, operators
+from ..engine import operators
+from ..engine.geometry import borders
+from ..engine.geometry.plan import Plan
+from ..engine.geometry.stencil import Stencil
 from ..engine.operators import Bands, Plans, Taps
-from ..engine.plan import Plan
-from ..engine.split import Call
-from ..engine.stencil import Stencil
+from ..engine.splits.direct import Call
 from ..filters import Filters, Structure, live_positions
 from ..lattice import integer
 from ..lattice.integer import Matrix, Vector

@@ -8,10 +8,10 @@ import torch
 from torch import Tensor
 
 from .. import _checks
-from ..banks.names import BankLike
+from ..banks.parts.names import BankLike
 from ..engine import Mode
 from ..engine.frame import Dim
-from ..engine.split import Call, Split
+from ..engine.splits.direct import Call, Split
 from ..lattice import Lattice
 from ..registry import register
 from .dft import fourier_split

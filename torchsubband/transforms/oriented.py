@@ -13,12 +13,13 @@ from torch import Tensor
 from .. import _checks
 from .._static import sizes, static, table
 from ..banks import Bank
-from ..banks.names import BankLike, load_bank
-from ..engine import Mode, borders
-from ..engine.borders import Extension
+from ..banks.parts.names import BankLike, load_bank
+from ..engine import Mode
 from ..engine.frame import Dim, Frame
-from ..engine.levels import check_padding
-from ..engine.split import Call
+from ..engine.geometry import borders
+from ..engine.geometry.borders import Extension
+from ..engine.splits.direct import Call
+from ..engine.splits.levels import check_padding
 from ..filters import Filters
 from ..lattice import integer, layout
 from ..lattice.integer import Matrix, Vector
@@ -26,7 +27,7 @@ from ..lattice.resample import read_cosets, write_cosets
 from ..registry import register
 from . import dft
 from .base import Transform, as_list, check_size, check_type, promoted
-from .channels import ChannelLayout, Channels
+from .containers.channels import ChannelLayout, Channels
 from .dilated import Factor, dilated_levels, level_factors, separable_parts
 from .parallel import channel_matrices, channel_responses
 

@@ -9,17 +9,17 @@ from torch import Tensor
 
 from .. import _checks
 from .._static import constant, sizes, static, widest
-from ..banks.names import BankLike
+from ..banks.parts.names import BankLike
 from ..engine import Mode
 from ..engine.frame import Dim, Frame
-from ..engine.split import Split, make_call
+from ..engine.splits.direct import Split, make_call
 from ..lattice.integer import Vector
 from ..registry import register
-from . import tree
 from .base import Transform, check_size, check_type, promoted, resize
-from .channels import ChannelLayout
-from .packets import Packets
-from .tree import Depth, Path, PathLike
+from .containers import tree
+from .containers.channels import ChannelLayout
+from .containers.packets import Packets
+from .containers.tree import Depth, Path, PathLike
 
 Cost = Literal["entropy", "l1"] | Callable[[Tensor], Tensor]
 

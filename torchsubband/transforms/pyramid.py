@@ -3,12 +3,12 @@
 from torch import Tensor
 
 from .._static import sizes
-from ..engine import levels
 from ..engine.frame import Frame
-from ..engine.split import make_call
+from ..engine.splits import levels
+from ..engine.splits.direct import make_call
 from ..registry import register
 from .base import Transform, promoted
-from .subbands import Layout, Subbands
+from .containers.subbands import Layout, Subbands
 
 
 @register

@@ -7,14 +7,14 @@ from torch import Tensor
 
 from .. import _checks
 from .._static import sizes
-from ..banks.names import BankLike
+from ..banks.parts.names import BankLike
 from ..engine import Mode
 from ..engine.frame import Dim, Frame
-from ..engine.split import Call, make_call
+from ..engine.splits.direct import Call, make_call
 from ..registry import register
 from .base import Transform, check_size, check_type, promoted
+from .containers.subbands import Layout, Subbands
 from .dilated import DilatedLevel, dilated_levels, level_factors
-from .subbands import Layout, Subbands
 
 
 @register

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..banks import Bank, SeparableBank
-from ..banks.names import BankLike, load_bank
+from ..banks.parts.names import BankLike, load_bank
 from ..filters import Filters
 
 

@@ -3,7 +3,7 @@
 import functools
 
 from ..banks import Bank, FIRBank, OrthogonalBank
-from ..banks.symmetric_factorization import factor_symmetric
+from ..banks.parts.symmetric_factorization import factor_symmetric
 from ..filters import Filters
 
 

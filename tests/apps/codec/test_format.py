@@ -10,9 +10,9 @@ import torch
 from codec_fixtures import DIGESTS, FOLDER, picture, shipped_digests
 
 import torchsubband as tsb
-from torchsubband._images import read_image
 from torchsubband.apps import decode, encode
 from torchsubband.apps.codec import container, identity, model
+from torchsubband.io.images import read_image
 from torchsubband.zoo import catalog
 
 FIXTURES = sorted(FOLDER.glob("*.tsb"))

@@ -10,7 +10,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ... import _checks, _images
+from ... import _checks
+from ...io import images
 from . import container, identity, rate, stream
 from .identity import TransformLike
 from .model import MAX_MAGNITUDE
@@ -52,10 +53,10 @@ def encode(
     >>> torch.equal(tsb.apps.decode(tsb.apps.encode(image, lossless=True)), image)
     True
     """
-    _images.check_image(image)
+    images.check_image(image)
     _check_targets(bpp, psnr, lossless)
     channels, height, width = image.shape
-    container.check_size(height, width, _images.MAX_PIXELS)
+    container.check_size(height, width, images.MAX_PIXELS)
     name = identity.identify(
         DEFAULT_BANK if bank is None and not lossless else bank, (height, width)
     )
@@ -79,7 +80,7 @@ def decode(
     data: bytes | bytearray | memoryview,
     *,
     preview: bool = False,
-    max_pixels: int = _images.MAX_PIXELS,
+    max_pixels: int = images.MAX_PIXELS,
 ) -> Tensor:
     """Return the image that `encode` compressed, with its shape and dtype.
 
@@ -97,20 +98,20 @@ def decode(
         raise TypeError(
             f"data must be bytes, got {type(data).__name__}; for a file use Path.read_bytes()"
         )
-    limit = _checks.integer("max_pixels", max_pixels, 1, _images.MAX_PIXELS)
+    limit = _checks.integer("max_pixels", max_pixels, 1, images.MAX_PIXELS)
     preview = _checks.flag("preview", preview)
     return stream.read(container.parse(bytes(data), preview=preview, max_pixels=limit))
 
 
 def read_profile(data: bytes) -> bytes | None:
     """Return the ICC profile in a file or in its start."""
-    packed = container.parse(data, preview=True, max_pixels=_images.MAX_PIXELS).header.profile
+    packed = container.parse(data, preview=True, max_pixels=images.MAX_PIXELS).header.profile
     return container.inflate(packed, container.MAX_PROFILE, "colour profile") if packed else None
 
 
 def measure_psnr(image: Tensor, decoded: Tensor) -> float:
     """Return the PSNR in dB over the grey or colour channels."""
-    colours = len(image) - _images.has_alpha(image)
+    colours = len(image) - images.has_alpha(image)
     error = _squared_error(image[:colours], decoded[:colours]) / image[:colours].numel()
     return 10 * math.log10(torch.iinfo(image.dtype).max ** 2 / error) if error else math.inf
 

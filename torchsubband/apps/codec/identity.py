@@ -15,7 +15,7 @@ from torch import nn
 from ... import _checks
 from ...banks import Bank, FIRBank, SeparableBank
 from ...banks.lifting import LiftingBank
-from ...banks.names import BankLike
+from ...banks.parts.names import BankLike
 from ...banks.separable import with_ndim
 from ...engine import backend
 from ...transforms import Pyramid

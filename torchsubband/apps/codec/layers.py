@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from ...banks.separable import build_splits
-from ...engine import backend, levels
-from ...engine.split import Call
+from ...engine import backend
+from ...engine.splits import levels
+from ...engine.splits.direct import Call
 from ...transforms import Pyramid, Subbands
 from . import geometry
 

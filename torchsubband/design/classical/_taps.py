@@ -8,7 +8,7 @@ import numpy as np
 import torch
 
 from ... import _checks
-from ...banks import bernstein_basis
+from ...banks.parts import bernstein_basis
 from ...filters import Filters
 from ...lattice import Lattice, LatticeLike
 

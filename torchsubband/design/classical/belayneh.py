@@ -10,8 +10,9 @@ import torch
 from numpy.typing import NDArray
 
 from ... import _checks, metrics
-from ...banks import Bank, OrthogonalBank, cascade
-from ...banks.names import load_bank
+from ...banks import Bank, OrthogonalBank
+from ...banks.parts import cascade
+from ...banks.parts.names import load_bank
 from ...filters import live_positions
 from ...lattice import Lattice, LatticeLike, integer, layout
 from ...lattice.integer import Matrix, Vector

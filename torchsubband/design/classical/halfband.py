@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from ... import _checks
-from ...banks import bernstein_basis
+from ...banks.parts import bernstein_basis
 from ...filters import Filters, box_positions
 from . import _taps
 

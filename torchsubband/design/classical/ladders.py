@@ -7,7 +7,8 @@ import numpy as np
 import torch
 
 from ... import _checks, metrics
-from ...banks import LiftingBank, SeparableBank, TreeBank, moments
+from ...banks import LiftingBank, SeparableBank, TreeBank
+from ...banks.parts import moments
 from ...filters import Filters
 from ...lattice import Lattice, LatticeLike
 from . import _taps

@@ -12,8 +12,8 @@ from ...banks import FIRBank
 from ...filters import Filters, box_positions
 from ...lattice import Lattice, LatticeLike, integer, layout
 from ...lattice.integer import Matrix, Vector
-from ..orthogonalizer import orthogonalize
-from ..orthogonalizer_torus import classes
+from ..orthogonalizer.averaging import orthogonalize
+from ..orthogonalizer.torus import classes
 from . import _taps
 
 # Squared distances are n·G·n/2 on these grids.

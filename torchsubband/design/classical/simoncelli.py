@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from ... import _checks
 from ...banks import Bank, FIRBank
-from ...banks.names import load_bank
+from ...banks.parts.names import load_bank
 from ...filters import Filters
-from ..orthogonalizer import orthogonalize
+from ..orthogonalizer.averaging import orthogonalize
 from . import _taps
 
 Array = NDArray[np.float64]

@@ -8,7 +8,7 @@ import torch
 
 from ... import _checks
 from ...banks import FIRBank
-from ...banks.names import BankLike, load_bank
+from ...banks.parts.names import BankLike, load_bank
 from ...filters import Filters
 from ...lattice import Lattice, LatticeLike, layout
 from . import _taps

@@ -1,0 +1,135 @@
+"""Removing white Gaussian noise by thresholding subbands."""
+
+import functools
+import math
+import os
+from typing import Literal, TypeAlias
+
+import torch
+from torch import Tensor, nn
+
+from ... import _checks, zoo
+from ...banks import Bank
+from ...banks.separable import with_ndim
+from ...metrics.entropy import band_norms
+from ...transforms import Pyramid, Undecimated
+from .learned import Denoiser
+from .noise import in_noise_units
+
+Threshold: TypeAlias = Literal["soft", "hard", "learned"]
+
+_WAVELET = "sym4"
+# The hard threshold, in units of a band's noise.
+_HARD = 3.0
+
+
+def denoise(
+    x: Tensor,
+    sigma: float | Tensor | None = None,
+    ndim: int = 2,
+    *,
+    bank: nn.Module | str | os.PathLike[str] | None = None,
+    levels: int | None = None,
+    threshold: Threshold | None = None,
+    decimated: bool | None = None,
+) -> Tensor:
+    """Return `(..., *size)` without its white Gaussian noise, at any size and scale.
+
+    Each entry of the leading axes is denoised alone. A float tensor keeps its dtype; integers
+    give float32, neither rounded nor clipped.
+
+    Args:
+        sigma: The noise's standard deviation in x's own units: a number, or a tensor that
+            broadcasts to the leading axes. None takes `estimate_noise` of each signal.
+        ndim: How many of the last axes make one signal: 2 for images, 3 for volumes.
+        bank: A bank, a `Pyramid`, an `Undecimated` or a `Denoiser`, or the name or path of one.
+            By default "photo-denoise" for images, and "sym4" for other signals or if another
+            option asks for plain thresholds.
+        levels: How many times a bank splits; by default until the lowpass is about 1/256.
+        threshold: "hard" zeroes coefficients below 3σ. "soft" shrinks each band by σ²/s, where s
+            is the deviation of its signal (BayesShrink). "learned" needs a `Denoiser`.
+            By default it is "soft" when decimated, and otherwise "hard".
+        decimated: Whether to decimate, which is quicker and worse. By default only a `Pyramid` is.
+
+    >>> clean = torch.linspace(0, 1, 64).expand(64, 64)
+    >>> noisy = clean + 0.1 * torch.randn(64, 64)
+    >>> bool((tsb.apps.denoise(noisy) - clean).std() < 0.03)
+    True
+    >>> tsb.apps.denoise(torch.randn(8, 8, 8), 1.0, ndim=3, bank="haar", threshold="soft").shape
+    torch.Size([8, 8, 8])
+    """
+    _checks.integer("ndim", ndim, 1, _checks.MAX_NDIM)
+    if threshold is not None:
+        _checks.choice("threshold", threshold, ("soft", "hard", "learned"))
+    if decimated is not None:
+        _checks.flag("decimated", decimated)
+    plain = threshold in ("soft", "hard") or levels is not None or bool(decimated)
+    if bank is None:
+        bank = "photo-denoise" if ndim == 2 and not plain else _WAVELET
+    module = bank
+    if isinstance(bank, (str, os.PathLike)):
+        module = zoo.load(bank).to(x.device if isinstance(x, Tensor) else "cpu")
+    if isinstance(module, Denoiser):
+        if plain:
+            raise ValueError(
+                "a Denoiser has its own levels and thresholds, so leave out levels, threshold "
+                f"and decimated, or choose a bank such as {_WAVELET!r}"
+            )
+        _check_ndim(module.ndim, ndim)
+        result: Tensor = module(x, sigma)
+        return result
+    if threshold == "learned":
+        raise ValueError(
+            'threshold="learned" needs a trained Denoiser as the bank, such as "photo-denoise" '
+            'for images; use "soft" or "hard", or train one with DenoisingTask'
+        )
+    decimated = isinstance(module, Pyramid) if decimated is None else decimated
+    transform = (Pyramid if decimated else Undecimated)(_level_banks(module, levels, ndim))
+    soft = decimated if threshold is None else threshold == "soft"
+    return in_noise_units(functools.partial(_shrink, transform, soft), x, sigma, ndim)
+
+
+def _level_banks(module: object, levels: int | None, ndim: int) -> list[Bank]:
+    if isinstance(module, (Pyramid, Undecimated)):
+        if levels not in (None, module.levels) or module.dim is not None:
+            raise ValueError(
+                f"this {type(module).__name__} has levels={module.levels} and dim={module.dim}; "
+                "leave levels out, and move the signal's axes to the end instead of using dim"
+            )
+        banks = module.level_banks()
+    elif isinstance(module, Bank):
+        bank = with_ndim(module, ndim) if module.lattice.ndim == 1 else module
+        if levels is None:
+            halvings = min(8, 5 * ndim) / math.log2(max(bank.lattice.bands, 2))
+            levels = max(round(halvings), 1) if bank._iterates() else 1
+        banks = [bank] * _checks.integer("levels", levels, 1, _checks.MAX_LEVELS)
+    else:
+        raise TypeError(
+            "bank must be a Bank, a Pyramid, an Undecimated or a Denoiser, or the name or path "
+            f"of one, got {type(module).__name__}"
+        )
+    _check_ndim(banks[0].lattice.ndim, ndim)
+    if banks[0]._maps_integers():
+        raise ValueError("rounding would add noise of its own; use a bank with integer=False")
+    return banks
+
+
+def _check_ndim(found: int, ndim: int) -> None:
+    if found != ndim:
+        raise ValueError(f"the bank is {found}-D, but ndim={ndim}; pass ndim={found}")
+
+
+def _shrink(transform: Pyramid | Undecimated, soft: bool, x: Tensor) -> Tensor:
+    """Threshold the details of `(batch, *size)`, whose noise has σ = 1."""
+    c, axes = transform(x), tuple(range(-transform.ndim, 0))
+    norms = band_norms(transform.level_banks(), "analysis")
+    # One level at a time, since an undecimated volume is large.
+    for j, band in enumerate(c.details):
+        noise = norms.details[j].to(band)
+        if soft:
+            power = band.square().mean(axes, keepdim=True) - noise.square()
+            limit = noise.square() * power.clamp(min=1e-12).rsqrt()
+            c.details[j] = band - band.clamp(-limit, limit)
+        else:
+            c.details[j] = torch.where(band.abs() > _HARD * noise, band, 0)
+    return transform.inverse(c)

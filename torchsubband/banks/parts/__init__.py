@@ -1,0 +1,1 @@
+"""What families are made of: rotations, cascades, factorisations and moments."""

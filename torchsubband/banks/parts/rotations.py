@@ -1,0 +1,70 @@
+"""Orthogonal matrices as products of plane rotations."""
+
+import math
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import Tensor
+
+from ..._static import constant, table
+
+
+def angle_count(size: int) -> int:
+    return size * (size - 1) // 2
+
+
+def rotate(angles: Tensor, matrix: Tensor) -> Tensor:
+    """Return `Q·matrix`, where Q is the rotation of `angles`, `(..., size·(size − 1)/2)`.
+
+    `matrix` has `size` rows. Every rotation is reached, and zero angles give the identity.
+    """
+    size = int(matrix.shape[-2])
+    if size == 1:
+        return matrix.expand(*angles.shape[:-1], -1, -1)
+    if size == 2:
+        # The commonest case, in half the operations.
+        turn, signs = angles.unsqueeze(-1), constant(((-1.0,), (1.0,)), angles.dtype, angles.device)
+        return torch.addcmul(turn.cos() * matrix, turn.sin(), matrix.flip(-2) * signs)
+    partners, which = table(_layers, (size,), torch.int64, angles.device).unbind(0)
+    # A row turns by −angle or by +angle, according to its place in the pair, or else by zero.
+    turns = torch.nn.functional.pad(torch.cat([-angles, angles], -1), (0, 1))
+    turns = turns.index_select(-1, which.flatten()).unflatten(-1, (2 * size - 3, size, 1))
+    layers = zip(turns.cos().unbind(-3), turns.sin().unbind(-3), partners.unbind(0), strict=True)
+    for cos, sin, partner in layers:
+        matrix = torch.addcmul(cos * matrix, sin, matrix.index_select(-2, partner))
+    return matrix
+
+
+def nudge(*shape: int) -> Tensor:
+    """Return small fixed values that move a start off its symmetries, where gradients vanish."""
+    steps = torch.arange(1, math.prod(shape) + 1, dtype=torch.float64, device="cpu")
+    values: Tensor = 0.05 * torch.sin(steps**2).view(shape) / max(shape[-1], 1) ** 0.25
+    return values.to(torch.get_default_device(), torch.get_default_dtype())
+
+
+def dct(factors: tuple[int, ...]) -> NDArray[np.float64]:
+    """Return the separable DCT-II of a block, reversed so that convolution applies it."""
+    matrix = np.ones((1, 1))
+    for size in factors:
+        k, n = np.ogrid[:size, :size]
+        rows = np.cos(np.pi * k * (size - n - 0.5) / size) * np.sqrt((2 - (k == 0)) / size)
+        matrix = np.kron(matrix, rows)
+    return matrix
+
+
+def _pairs(size: int) -> list[tuple[int, int]]:
+    """Return the planes in the order of a QR factorisation."""
+    return [(j, i) for j in range(size) for i in range(j + 1, size)]
+
+
+def _layers(size: int) -> NDArray[np.int64]:
+    """Group the planes into layers that share no row; give each row's partner and turn."""
+    count = angle_count(size)
+    partners = np.tile(np.arange(size), (2 * size - 3, 1))
+    which = np.full_like(partners, 2 * count)
+    for number, (j, i) in enumerate(_pairs(size)):
+        layer = 2 * size - 3 - i - j
+        partners[layer, [j, i]] = i, j
+        which[layer, [j, i]] = number, count + number
+    return np.stack([partners, which])

@@ -1,0 +1,1 @@
+"""The ways to run a plan, and the choice among them."""

@@ -1,0 +1,1 @@
+"""What a level does, from structure alone: borders, stencils and output sizes."""

@@ -1,0 +1,1 @@
+"""One level of a bank, with its taps built for the current call."""

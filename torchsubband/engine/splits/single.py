@@ -1,0 +1,43 @@
+"""One level on a caller's tensor: what a bank and `functional` both do."""
+
+from collections.abc import Callable, Sequence
+
+from torch import Tensor
+
+from ..._static import sizes
+from ..frame import Dim, Frame
+from . import levels
+from .direct import Call, Split, make_call
+
+Prepare = Callable[[Call], Split]
+
+
+def analyze(
+    prepare: Prepare, x: Tensor, ndim: int, mode: str, dim: Dim, *, integers: bool = False
+) -> Tensor:
+    frame = Frame(x, dim, ndim, integers=integers)
+    split = prepare(make_call(frame, x, mode))
+    [level] = levels.chain([split], frame.size)
+    return frame.leave(split.analyze(frame.enter(x), level)[0], banded=True)
+
+
+def merge(
+    prepare: Prepare,
+    y: Tensor,
+    ndim: int,
+    mode: str,
+    dim: Dim,
+    shape: Sequence[int] | None,
+    *,
+    inverse: bool,
+    integers: bool = False,
+) -> Tensor:
+    """Apply the inverse of `analyze`, or else its transpose."""
+    frame = Frame(y, dim, ndim, banded=True, integers=integers)
+    split = prepare(make_call(frame, y, mode))
+    size = levels.largest_input(split, frame.size) if shape is None else frame.input_size(shape)
+    [level] = levels.chain([split], size)
+    bands = (frame.enter(y, banded=True),)
+    levels.check_bands(split, level, sizes(bands[0].shape[1:]), split.bands, "y")
+    x = split.synthesize(bands, level) if inverse else split.adjoint(bands, level)
+    return frame.leave(x).contiguous()

@@ -1,0 +1,1 @@
+"""The containers of coefficients that transforms return."""

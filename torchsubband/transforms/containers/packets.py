@@ -1,0 +1,73 @@
+"""`Packets`: the leaves of a packet tree."""
+
+import itertools
+from collections.abc import Sequence
+from typing import Any, Literal
+
+import torch
+from torch import Tensor
+
+from ... import _checks
+from ..._static import fixed, table
+from ...lattice import integer
+from ...lattice.integer import Vector
+from . import tree
+from .channels import ChannelLayout, Channels
+from .common import register_container
+from .pywt_format import to_array
+
+
+class Packets(Channels):
+    """The leaves of a `PacketTree`, keyed by path, with one stack for each depth.
+
+    A path lists the band taken at each level. PyWavelets' strings will do too: `"ad"` in 1-D,
+    `"ahv"` in 2-D, and the paths of `WaveletPacketND` beyond.
+
+    >>> c = tsb.PacketTree("haar", levels=2, ndim=1)(torch.rand(16))
+    >>> c.keys(), torch.equal(c[0, 1], c["ad"]), c.stack("frequency").shape
+    ([(0, 0), (0, 1), (1, 0), (1, 1)], True, torch.Size([4, 4]))
+    """
+
+    def stack(self, order: Literal["natural", "frequency"] = "natural") -> Tensor:
+        """Return the leaves of a uniform tree as `(..., leaves, *grid)`.
+
+        Args:
+            order: By path, or for a 1-D tree by rising frequency.
+        """
+        _checks.choice("order", order, ("natural", "frequency"))
+        if len(self.stacks) > 1:
+            raise ValueError("the leaves of a pruned tree differ in size; use stacks or pack()")
+        if order == "natural":
+            return self.stacks[0]
+        if len(self.shape) > 1:
+            raise ValueError(f'order="frequency" needs a 1-D tree, got {len(self.shape)}-D')
+        matrices = fixed(self._layout.matrices)[: len(self._layout.keys[0][0])]
+        bands = tuple([integer.index(matrix) for matrix in matrices])
+        index = table(_frequency_order, (bands,), torch.int64, self.stacks[0].device)
+        return self.stacks[0].index_select(self._axes()[0], index)
+
+    def to_pywt(self) -> dict[str, Any]:
+        """Return a NumPy array for each of PyWavelets' paths, for separable two-channel banks."""
+        names = tree.letters(self._layout.matrices)
+        return {"".join(names[k] for k in path): to_array(band) for path, band in self.items()}
+
+    def __contains__(self, key: Sequence[int] | str) -> bool:
+        return tuple(self._path(key)) in self.keys()
+
+    def _find(self, key: Sequence[int] | str) -> tuple[int, int]:
+        return super()._find(self._path(key))
+
+    def _path(self, key: Sequence[int] | str) -> Sequence[int]:
+        return tree.read_letters(key, fixed(self._layout.matrices)) if isinstance(key, str) else key
+
+
+def _frequency_order(bands: Vector) -> list[int]:
+    """Decimation turns the spectrum of every second band around, and so its children's order."""
+    order = [0]
+    for count in bands:
+        turns = itertools.cycle([range(count), range(count)[::-1]])
+        order = [parent * count + k for parent in order for k in next(turns)]
+    return order
+
+
+register_container(Packets, ("stacks",), ChannelLayout, Packets)

@@ -1,0 +1,63 @@
+"""PyWavelets' lists of coefficients."""
+
+import itertools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from ...engine.frame import Dim, resolve_dim
+from ...lattice import integer
+from ...lattice.integer import Matrix, Vector
+
+
+def export(
+    low: Tensor, details: list[Tensor], dims: Vector, matrices: tuple[Matrix, ...] | None
+) -> list[Any]:
+    """Return the format of `wavedecn`."""
+    keys, axis = _keys(len(dims)), min(dims) - 1
+    halving = integer.diagonal_matrix((2,) * len(dims))
+    if set(matrices or ()) - {halving} or any(band.shape[axis] != len(keys) for band in details):
+        raise ValueError(
+            "PyWavelets' format holds only banks that halve every transformed axis; "
+            "use low and details, or pack()"
+        )
+    levels = [dict(zip(keys, map(to_array, band.unbind(axis)), strict=True)) for band in details]
+    return [to_array(low), *levels[::-1]]
+
+
+def convert(coeffs: Sequence[Any], dim: Dim) -> tuple[Tensor, list[Tensor], Vector]:
+    """Return the lowpass, details and axes of a result of `wavedec`, `wavedec2` or `wavedecn`."""
+    if not isinstance(coeffs, (list, tuple)) or len(coeffs) < 2:
+        raise ValueError("coeffs must be a list of the approximation and at least one level")
+    low, levels = _tensor(coeffs[0]), [_as_dict(level) for level in coeffs[:0:-1]]
+    keys = _keys(len(next(iter(levels[0]), "d")))
+    dims = resolve_dim(dim, len(keys[0]), low.ndim)
+    for level in levels:
+        if sorted(level) != keys:
+            raise ValueError(f"each level must hold the bands {keys}, got {sorted(level)}")
+    details = [
+        torch.stack([_tensor(level[key]) for key in keys], min(dims) - 1) for level in levels
+    ]
+    return low, details, dims
+
+
+def _keys(ndim: int) -> list[str]:
+    return ["".join(letters) for letters in itertools.product("ad", repeat=ndim)][1:]
+
+
+def _as_dict(level: Any) -> dict[str, Any]:
+    if isinstance(level, (tuple, list)) and len(level) == 3 and np.ndim(level[0]) >= 2:
+        # cH is the detail along the first of the two axes.
+        return dict(zip(("da", "ad", "dd"), level, strict=True))
+    return level if isinstance(level, dict) else {"d": level}
+
+
+def to_array(band: Tensor) -> Any:
+    return (band.float() if band.dtype == torch.bfloat16 else band).numpy(force=True).copy()
+
+
+def _tensor(band: Any) -> Tensor:
+    return band if isinstance(band, Tensor) else torch.from_numpy(np.array(band))

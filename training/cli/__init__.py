@@ -1,0 +1,5 @@
+"""The `torchsubband-train` command."""
+
+from .command import main
+
+__all__ = ["main"]

@@ -1,0 +1,1 @@
+"""What to train a bank for: one Lightning module a file."""
