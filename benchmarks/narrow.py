@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 from torch import Tensor
-from torchsubband_training import cli
+from torchsubband_training import cli  # type: ignore[import-not-found]
 
 import torchsubband as tsb
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import skimage.data
 from matplotlib.figure import Figure
 from torch import Tensor
-from torchsubband_training import cli
+from torchsubband_training import cli  # type: ignore[import-not-found]
 
 import torchsubband as tsb
 from torchsubband._files import atomic_path
