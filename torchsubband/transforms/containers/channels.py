@@ -9,6 +9,7 @@ from ..._static import fixed, static
 from ...engine.splits.direct import Region
 from ...lattice.integer import Matrix, Vector
 from . import common
+from .base import Container, container
 from .common import Part
 
 
@@ -23,7 +24,8 @@ class ChannelLayout(NamedTuple):
     padding: tuple[tuple[Region, ...], ...]
 
 
-class Channels:
+@container(ChannelLayout)
+class Channels(Container):
     """The channels that a transform returns: `c[key]` is `(..., *grid)`, as in a dictionary.
 
     They are stored in `stacks`, tensors `(..., count, *grid)` in the order of `keys()`, and form
@@ -36,6 +38,9 @@ class Channels:
     >>> c[1, 1, 0].shape, c.map(torch.abs).pack().shape
     (torch.Size([4, 4]), torch.Size([80]))
     """
+
+    stacks: list[Tensor]
+    _layout: ChannelLayout
 
     def __init__(self, stacks: Iterable[Tensor], layout: ChannelLayout) -> None:
         self.stacks, self._layout = list(stacks), layout
@@ -129,6 +134,3 @@ class Channels:
 @static
 def _place(keys: tuple[tuple[Vector, ...], ...], key: Vector) -> tuple[int, int] | None:
     return next(((i, group.index(key)) for i, group in enumerate(keys) if key in group), None)
-
-
-common.register_container(Channels, ("stacks",), ChannelLayout, Channels)

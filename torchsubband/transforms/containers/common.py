@@ -1,17 +1,14 @@
-"""What the containers of coefficients share: packing, their checks, and being pytrees."""
+"""What the containers of coefficients share: packing, and their checks."""
 
-import json
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from numpy.typing import NDArray
 from torch import Tensor
-from torch.utils import _pytree as pytree
 
-from ..._moved import allow_loading
 from ..._static import sizes, static, table
 from ...engine.splits.direct import Region
 from ...lattice.integer import Vector
@@ -68,28 +65,6 @@ def check_source(what: str, **options: tuple[Any, Any]) -> None:
             )
 
 
-def register_container(
-    kind: type, fields: tuple[str, ...], layout: type, build: Callable[..., Any]
-) -> None:
-    """Make a class a pytree of its `fields`, which `torch.load` accepts.
-
-    `build` takes those fields and then the container's `_layout`, a named tuple.
-    """
-    pytree.register_pytree_node(
-        kind,
-        lambda c: ([getattr(c, name) for name in fields], tuple(c._layout)),
-        lambda children, context: build(*children, layout(*context)),
-        serialized_type_name=f"torchsubband.{kind.__name__}",
-        to_dumpable_context=json.dumps,
-        from_dumpable_context=lambda text: _tuples(json.loads(text)),
-        flatten_with_keys_fn=lambda c: (
-            [(pytree.GetAttrKey(name), getattr(c, name)) for name in fields],
-            tuple(c._layout),
-        ),
-    )
-    allow_loading(kind, layout)
-
-
 def _kept(shape: Vector, padding: tuple[Region, ...]) -> NDArray[np.intp]:
     mask = np.ones(shape, dtype=bool)
     for band, box in padding:
@@ -101,7 +76,3 @@ def _kept(shape: Vector, padding: tuple[Region, ...]) -> NDArray[np.intp]:
 @static
 def _kept_count(shape: Vector, padding: tuple[Region, ...]) -> int:
     return len(_kept(shape, padding)) if padding else math.prod(shape)
-
-
-def _tuples(value: Any) -> Any:
-    return tuple(map(_tuples, value)) if isinstance(value, list) else value

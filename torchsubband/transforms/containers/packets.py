@@ -12,11 +12,12 @@ from ..._static import fixed, table
 from ...lattice import integer
 from ...lattice.integer import Vector
 from . import tree
+from .base import container
 from .channels import ChannelLayout, Channels
-from .common import register_container
 from .pywt_format import to_array
 
 
+@container(ChannelLayout)
 class Packets(Channels):
     """The leaves of a `PacketTree`, keyed by path, with one stack for each depth.
 
@@ -68,6 +69,3 @@ def _frequency_order(bands: Vector) -> list[int]:
         turns = itertools.cycle([range(count), range(count)[::-1]])
         order = [parent * count + k for parent in order for k in next(turns)]
     return order
-
-
-register_container(Packets, ("stacks",), ChannelLayout, Packets)

@@ -30,6 +30,12 @@ def export(
 
 def convert(coeffs: Sequence[Any], dim: Dim) -> tuple[Tensor, list[Tensor], Vector]:
     """Return the lowpass, details and axes of a result of `wavedec`, `wavedec2` or `wavedecn`."""
+    if isinstance(coeffs, (list, tuple)) and _is_stationary(coeffs):
+        raise ValueError(
+            "coeffs holds an approximation at every level, as from pywt.swt, swt2 or swtn; call "
+            'that with trim_approx=True, convert with mode="periodization", and invert with '
+            "Undecimated"
+        )
     if not isinstance(coeffs, (list, tuple)) or len(coeffs) < 2:
         raise ValueError("coeffs must be a list of the approximation and at least one level")
     low, levels = _tensor(coeffs[0]), [_as_dict(level) for level in coeffs[:0:-1]]
@@ -46,6 +52,20 @@ def convert(coeffs: Sequence[Any], dim: Dim) -> tuple[Tensor, list[Tensor], Vect
 
 def _keys(ndim: int) -> list[str]:
     return ["".join(letters) for letters in itertools.product("ad", repeat=ndim)][1:]
+
+
+def _is_stationary(coeffs: Sequence[Any]) -> bool:
+    """Whether each level comes with an approximation of its own, and all have one shape."""
+    shapes = set()
+    for level in coeffs:
+        if isinstance(level, dict):
+            low = next((band for key, band in level.items() if set(key) == {"a"}), None)
+        else:
+            low = level[0] if isinstance(level, (tuple, list)) and len(level) == 2 else None
+        if not isinstance(low, (np.ndarray, Tensor)) or not low.ndim:
+            return False
+        shapes.add(tuple(low.shape))
+    return len(shapes) == 1
 
 
 def _as_dict(level: Any) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """`Subbands`: the coefficients of a pyramid."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from ...engine.geometry.borders import MODES
 from ...engine.splits.direct import Region
 from ...lattice.integer import Matrix, Vector
 from . import common, pywt_format
+from .base import Container, container
 from .common import Part
 
 
@@ -27,8 +28,11 @@ class Layout(NamedTuple):
     padding: tuple[tuple[Region, ...], ...] = ()
 
 
-class Subbands:
+@container(Layout)
+class Subbands(Container):
     """A lowpass band and the details of each level. It is a pytree of those tensors.
+
+    It unpacks as `low, details = c`.
 
     Args:
         low: The coarsest lowpass band, `(..., *grid)`.
@@ -43,6 +47,10 @@ class Subbands:
     >>> c.map(torch.abs).pack().shape
     torch.Size([8])
     """
+
+    low: Tensor
+    details: list[Tensor]
+    _layout: Layout
 
     def __init__(
         self,
@@ -115,16 +123,16 @@ class Subbands:
             raise ValueError(f"shape must have {low.ndim} entries, as the signal, got {shape}")
         return cls._build(low, details, Layout(size, dims, mode))
 
+    def __iter__(self) -> Iterator[Any]:
+        return iter((self.low, self.details))
+
     def __repr__(self) -> str:
         details = [tuple(band.shape) for band in self.details]
         return f"Subbands(low={tuple(self.low.shape)}, details={details}, shape={self.shape})"
 
     @staticmethod
     def _build(low: Tensor, details: Iterable[Tensor], layout: Layout) -> "Subbands":
-        """Skip the checks, since a pytree's leaves can be anything."""
-        c = object.__new__(Subbands)
-        c.low, c.details, c._layout = low, list(details), layout
-        return c
+        return Subbands._assemble((low, list(details)), layout)
 
     def _dims(self) -> Vector:
         if self._layout.dims is None:
@@ -156,6 +164,3 @@ class Subbands:
 def _regions(regions: tuple[Region, ...], low: bool) -> tuple[Region, ...]:
     """Pick the regions of band 0, or else those of the details, counted from the first detail."""
     return tuple([(max(band - 1, 0), box) for band, box in regions if (band == 0) == low])
-
-
-common.register_container(Subbands, ("low", "details"), Layout, Subbands._build)
