@@ -159,8 +159,29 @@ def test_profile():
         ({"bank": tsb.OrthogonalBank("fco")}, ValueError, "two axes"),
         ({"bank": tsb.Undecimated("haar", 2, ndim=2)}, ValueError, "Pyramid"),
         ({"bank": "fotto"}, ValueError, "unknown bank"),
+        ({"psnr": 30, "peak": 0}, ValueError, "peak must be"),
+        ({"store_bank": "small"}, ValueError, "store_bank"),
     ],
 )
 def test_bad_arguments(change, error, cause):
     with pytest.raises(error, match=cause):
         encode(**{"image": picture(1, (16, 16))} | change)
+
+
+def test_peak():
+    image = (picture(1).int() * 4).to(torch.uint16)
+    with pytest.warns(UserWarning, match="peak of 65535.*set peak, to 1023"):
+        encode(image, psnr=40, bank="haar")
+    decoded = decode(encode(image, psnr=40, peak=1023, bank="haar"))
+    found = peak_signal_noise_ratio(image.numpy(), decoded.numpy(), data_range=1023)
+    assert 40 <= found < 40.2
+    assert api.measure_psnr(image, decoded, 1023) == pytest.approx(found)
+
+
+def test_describe():
+    data = encode(picture(4, (40, 64), torch.uint16), 8)
+    found = tsb.apps.codec.describe(data)
+    assert found[:7] == (40, 64, 4, 16, False, "photo", "name")
+    assert (found.size, found.bpp, found.complete) == (len(data), len(data) / 320, True)
+    assert tsb.apps.codec.describe(data[:200]) == found._replace(complete=False)
+    assert tsb.apps.codec.describe(encode(picture(1), lossless=True))[4:6] == (True, "integer 5/3")

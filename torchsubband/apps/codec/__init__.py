@@ -1,5 +1,5 @@
 """The image codec. docs/compression.md describes its stream."""
 
-from .api import decode, encode
+from .api import Description, decode, describe, encode
 
-__all__ = ["decode", "encode"]
+__all__ = ["Description", "decode", "describe", "encode"]

@@ -30,11 +30,17 @@ class Header(NamedTuple):
 
 
 class Contents(NamedTuple):
-    """A parsed file. One that is not `whole` was cut short, and its payload is a prefix."""
+    """A parsed file. One that is not `whole` was cut short, and its payload is a prefix.
+
+    Attributes:
+        size: The bytes of the file when it is whole.
+    """
 
     header: Header
     payload: bytes
     whole: bool
+    version: int
+    size: int
 
 
 class Cursor:
@@ -166,7 +172,10 @@ def parse(data: bytes, *, preview: bool, max_pixels: int) -> Contents:
         raise damaged("its header describes no image")
     check_size(height, width, max_pixels)
     header = Header((flags & 3) + 1, height, width, bool(flags & 4), step, bank, profile)
-    return Contents(header, cursor.rest(), whole)
+    start = Cursor(data)
+    version, length = start.take(len(MAGIC) + 1)[-1], start.number()
+    size = start.position + length + 4 * len(list(_blocks(length)))
+    return Contents(header, cursor.rest(), whole, version, size)
 
 
 def too_short() -> ValueError:

@@ -5,14 +5,12 @@ import hashlib
 import json
 import math
 import os
-import zlib
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import torch
 from torch import nn
 
-from ... import _checks
 from ...banks import Bank, FIRBank, SeparableBank
 from ...banks.lifting import LiftingBank
 from ...banks.parts.names import BankLike
@@ -21,54 +19,76 @@ from ...engine import backend
 from ...transforms import Pyramid
 from ...zoo import catalog, files
 from ...zoo.wavelets import wavelet_bank, wavelet_names
-from . import container
+from . import container, own_banks
 
 TransformLike: TypeAlias = BankLike | Pyramid
+Storage: TypeAlias = Literal["whole", "compact", "digest"]
 
 # When a shipped bank is retrained, its old file moves here, under any name.
 RETIRED = catalog.PRETRAINED / "retired"
-MAX_EMBEDDED = 2**26
 
-_REVERSIBLE, _WAVELET, _SHIPPED, _EMBEDDED = range(4)
+_REVERSIBLE, _WAVELET, _SHIPPED, _EMBEDDED, _ROUNDED, _ABSENT = range(6)
 _DIGEST_BYTES = 6
 # A bank is iterated until the lowpass band holds at most one sample in this many.
 _REDUCTION = 1024
 
 
-def identify(bank: TransformLike | None, size: tuple[int, int]) -> bytes:
+def identify(bank: TransformLike | None, size: tuple[int, int], store: Storage = "whole") -> bytes:
     """Return the identity of the pyramid that `bank` makes on an image. None is the integer 5/3."""
     if bank is None:
         return _with_levels(bytes([_REVERSIBLE]), size)
-    if isinstance(bank, str) and bank.lower() in catalog.list_banks():
-        path = catalog.PRETRAINED / f"{bank.lower()}.safetensors"
-        source = bytes([_SHIPPED]) + digest(path.read_bytes())
-        return _with_levels(source, size)
-    module = catalog.load(bank) if isinstance(bank, (str, os.PathLike)) else bank
-    if not isinstance(module, (Bank, Pyramid)):
-        raise _unsuitable(module)
-    source = _source(module)
-    if isinstance(module, Pyramid) and source[0] == _EMBEDDED and len(module.banks) == 1:
-        _check_axes(module.ndim)
-        return _join(_source(module.level_banks()[0]), module.levels, module.mode)
-    return _with_levels(source, size)
+    source, pyramid = _locate(bank)
+    stored = source
+    if store != "whole" and source[0] == _EMBEDDED and not _is_exact(source):
+        if store == "digest":
+            stored = bytes([_ABSENT]) + own_banks.digest(_build(source))
+        elif rounded := own_banks.pack_rounded(_build(source)):
+            stored = min(source, bytes([_ROUNDED]) + rounded, key=len)
+    whole = _join(source, pyramid.levels, pyramid.mode) if pyramid else _with_levels(source, size)
+    return whole[: -len(source)] + stored
+
+
+def complete(identity: bytes, bank: TransformLike | None) -> bytes:
+    """Return an identity with `bank` in the place of a mere digest. Any other needs no bank."""
+    levels, mode, stored = _split(identity)
+    if stored[0] != _ABSENT:
+        return identity
+    if bank is None:
+        raise ValueError(
+            "the image holds only a digest of its bank; give the bank that it was compressed with"
+        )
+    source = _locate(bank)[0]
+    if not own_banks.matches(_build(source), stored[1:]):
+        raise ValueError("the image was compressed with another bank than the one given")
+    return _join(source, levels, mode)
 
 
 @functools.lru_cache(maxsize=8)
 def resolve(identity: bytes) -> Pyramid:
     """Return the pyramid with this identity."""
-    cursor = container.Cursor(identity)
-    try:
-        levels = cursor.number()
-        mode: Any = cursor.field().decode("ascii", "replace") if levels else None
-        source = cursor.take(1) + cursor.rest()
-    except EOFError:
-        raise container.damaged("its bank is incomplete") from None
+    levels, mode, source = _split(identity)
     module = _build(source)
     if isinstance(module, Pyramid) == bool(levels):
         raise container.damaged("its bank does not match its number of levels")
     if isinstance(module, Pyramid):
         return Pyramid(module.level_banks(), mode=module.mode)
     return Pyramid(module, levels, mode=mode)
+
+
+def describe(identity: bytes) -> tuple[str, str]:
+    """Return a bank's name and how it is stored, without building it."""
+    source = _split(identity)[2]
+    kind, content = source[0], source[1:]
+    if kind == _REVERSIBLE:
+        return "integer 5/3", "name"
+    if kind == _WAVELET and (name := content.decode("ascii", "replace")) in wavelet_names():
+        return name, "name"
+    if kind == _SHIPPED:
+        path = find_shipped(content)
+        return path.stem if path else f"unknown shipped bank {content[:8].hex()}", "name"
+    if kind in (_EMBEDDED, _ROUNDED, _ABSENT):
+        return "own", ("whole", "compact", "digest")[kind - _EMBEDDED]
+    raise container.damaged("it names no known bank")
 
 
 def digest(data: bytes) -> bytes:
@@ -90,6 +110,21 @@ def find_shipped(wanted: bytes) -> Path | None:
     return next((path for path in paths if digest(path.read_bytes()) == wanted), None)
 
 
+def _locate(bank: TransformLike) -> tuple[bytes, Pyramid | None]:
+    """Return a bank's source. A pyramid that repeats one bank gives that bank's, and itself."""
+    if isinstance(bank, str) and bank.lower() in catalog.list_banks():
+        path = catalog.PRETRAINED / f"{bank.lower()}.safetensors"
+        return bytes([_SHIPPED]) + digest(path.read_bytes()), None
+    module = catalog.load(bank) if isinstance(bank, (str, os.PathLike)) else bank
+    if not isinstance(module, (Bank, Pyramid)):
+        raise _unsuitable(module)
+    source = _source(module)
+    if isinstance(module, Pyramid) and source[0] == _EMBEDDED and len(module.banks) == 1:
+        _check_axes(module.ndim)
+        return _source(module.level_banks()[0]), module
+    return source, None
+
+
 def _source(module: Bank | Pyramid) -> bytes:
     """Return the shortest way to name a module: a wavelet's name, a digest, or its whole file."""
     if isinstance(module, SeparableBank) and len(module.factors) == 2:
@@ -97,25 +132,14 @@ def _source(module: Bank | Pyramid) -> bytes:
         module = first if first is second else module
     if isinstance(module, FIRBank) and (name := _wavelet_name(module)):
         return bytes([_WAVELET]) + name.encode()
-    data = files.to_bytes(_portable(module))
-    if find_shipped(short := digest(data)):
+    if find_shipped(short := digest(files.to_bytes(own_banks.portable(module)))):
         return bytes([_SHIPPED]) + short
-    _checks.integer("the size of the bank's file", len(data), high=MAX_EMBEDDED)
-    return bytes([_EMBEDDED]) + zlib.compress(data, 9)
+    return bytes([_EMBEDDED]) + own_banks.pack(module)
 
 
-def _portable(module: Bank | Pyramid) -> Bank | Pyramid:
-    """Turn a user's own family into its taps, so that a decoder needs none of the user's code."""
-    homes = {type(part).__module__.partition(".")[0] for part in module.modules()}
-    if homes <= {"torch", "torchsubband"}:
-        return module
-    if isinstance(module, Pyramid):
-        banks: dict[Bank, Any] = {bank: _portable(bank) for bank in module.level_banks()}
-        return Pyramid([banks[bank] for bank in module.level_banks()], mode=module.mode)
-    if module._maps_integers():
-        return module
-    sides = module.analysis_filters(), module.synthesis_filters()
-    return FIRBank(module.lattice, *sides, approximate=True)
+def _is_exact(source: bytes) -> bool:
+    module = _build(source)
+    return (module.level_banks()[0] if isinstance(module, Pyramid) else module)._maps_integers()
 
 
 def _wavelet_name(bank: FIRBank) -> str | None:
@@ -152,8 +176,9 @@ def _build(source: bytes) -> Bank | Pyramid:
             )
         module = files.read(path)
     elif kind == _EMBEDDED:
-        data = container.inflate(content, MAX_EMBEDDED, "bank")
-        module = files.from_bytes(data, "the bank inside the compressed image")
+        module = own_banks.unpack(content)
+    elif kind == _ROUNDED:
+        module = own_banks.unpack_rounded(content)
     else:
         raise container.damaged("it names no known bank")
     module.requires_grad_(False)
@@ -170,7 +195,7 @@ def _with_levels(source: bytes, size: tuple[int, int]) -> bytes:
     """Choose a bank's levels, and mirrored borders if it allows them."""
     bank = _build(source)
     if isinstance(bank, Pyramid):
-        return container.number(0) + source
+        return _join(source, 0, "")
     reduction, levels = min(_REDUCTION, math.prod(size) // 4), 1
     while bank._iterates() and 1 < bank.lattice.bands**levels < reduction:
         levels += 1
@@ -188,7 +213,17 @@ def _mirrors(bank: Bank, levels: int, size: tuple[int, int]) -> bool:
 
 
 def _join(source: bytes, levels: int, mode: str) -> bytes:
-    return container.number(levels) + container.field(mode.encode()) + source
+    return container.number(levels) + (container.field(mode.encode()) if levels else b"") + source
+
+
+def _split(identity: bytes) -> tuple[int, Any, bytes]:
+    cursor = container.Cursor(identity)
+    try:
+        levels = cursor.number()
+        mode = cursor.field().decode("ascii", "replace") if levels else ""
+        return levels, mode, cursor.take(1) + cursor.rest()
+    except EOFError:
+        raise container.damaged("its bank is incomplete") from None
 
 
 def _check_axes(ndim: int) -> None:

@@ -11,6 +11,7 @@ from torch import Tensor
 from . import container, identity
 from .coder import Coder, Reader, Writer
 from .container import Contents, Header
+from .identity import TransformLike
 from .layers import Bands, Layer
 from .rate import step_of
 from .scan import Scan
@@ -18,11 +19,12 @@ from .scan import Scan
 _CHECK_BITS = 24
 
 
-def make_layers(header: Header) -> list[Layer]:
+def make_layers(header: Header, bank: TransformLike | None) -> list[Layer]:
     """Return the grey or colour layer, and an exact layer for any alpha."""
     size, dtype = (header.height, header.width), torch.uint16 if header.deep else torch.uint8
     colours = 1 if header.channels <= 2 else 3
-    layers = [Layer(identity.resolve(header.bank), (colours, *size), dtype)]
+    pyramid = identity.resolve(identity.complete(header.bank, bank))
+    layers = [Layer(pyramid, (colours, *size), dtype)]
     if header.channels > colours:
         layers.append(Layer(identity.resolve(identity.identify(None, size)), (1, *size), dtype))
     return layers
@@ -31,8 +33,8 @@ def make_layers(header: Header) -> list[Layer]:
 class Encoder:
     """An image that has been transformed once, and can be written with any step."""
 
-    def __init__(self, image: Tensor, header: Header) -> None:
-        self.header, self.layers = header, make_layers(header)
+    def __init__(self, image: Tensor, header: Header, bank: TransformLike | None) -> None:
+        self.header, self.layers = header, make_layers(header, bank)
         self.parts = image.split([layer.channels for layer in self.layers])
         self.bands = [layer.analyze(self.parts[i]) for i, layer in enumerate(self.layers)]
 
@@ -51,10 +53,10 @@ class Encoder:
         return container.frame(head + writer.payload()), scans[0]
 
 
-def read(contents: Contents) -> Tensor:
+def read(contents: Contents, bank: TransformLike | None) -> Tensor:
     """Return the image in a parsed file, or the preview in a prefix."""
     header, reader = contents.header, Reader(contents.payload, contents.whole)
-    layers = make_layers(header)
+    layers = make_layers(header, bank)
     if layers[0].exact != (header.step == 0):
         raise container.damaged("its step does not suit its bank")
     scans = [Scan(layer, reader) for layer in layers]
