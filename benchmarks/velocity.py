@@ -13,8 +13,8 @@ import torch
 from torch import Tensor, nn
 
 from torchsubband.apps import VelocityFilter
-from torchsubband.cli.video_reader import read_video
 from torchsubband.io import images
+from torchsubband.io.video import read_video
 
 from .timing import markdown
 

@@ -48,6 +48,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command and return its exit status. Bad input gives one line, not a traceback."""
     given = list(sys.argv[1:] if arguments is None else arguments)
     with warnings.catch_warnings(), _orderly_termination():
+        warnings.simplefilter("default", UserWarning)
         warnings.showwarning = _show_warning
         try:
             status = app(given or ["--help"], prog_name="torchsubband", standalone_mode=False)

@@ -8,7 +8,8 @@ from typer import Argument, Option
 from .._files import write_bytes
 from ..apps.codec import api
 from ..io import images
-from .common import Force, check_output, progress, report, say
+from ..io.paths import check_output
+from .common import Force, progress, report, say
 
 EXAMPLES = (
     "photo.jpg --bpp 0.5",

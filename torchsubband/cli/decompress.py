@@ -7,7 +7,8 @@ from typer import Argument, Option
 
 from ..apps.codec import api
 from ..io import images
-from .common import Force, check_input, check_output, progress, say
+from ..io.paths import check_input, check_output
+from .common import Force, progress, say
 
 EXAMPLES = ("photo.tsb", "scan.tsb scan.tif", "half-downloaded.tsb --preview")
 

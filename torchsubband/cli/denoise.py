@@ -14,7 +14,8 @@ from .. import _checks, apps
 from .._files import ARRAY_ERRORS, atomic_path
 from ..apps.codec.layers import OPPONENT
 from ..io import images
-from .common import Force, check_input, check_output, progress, report, say
+from ..io.paths import check_input, check_output
+from .common import Force, progress, report, say
 
 EXAMPLES = (
     "noisy.jpg clean.png",

@@ -12,9 +12,10 @@ from typer import Argument, Option
 from .. import _checks, zoo
 from .._files import write_bytes
 from ..banks import Bank
+from ..io.paths import check_output
 from ..lattice import Lattice
 from ..zoo import export
-from .common import Force, check_output, progress, say
+from .common import Force, progress, say
 from .figures import banks_in, lattice_name, measure
 
 EXAMPLES = (

@@ -11,9 +11,8 @@ from typer import Argument, Option
 
 from ..apps import VelocityFilter
 from ..io import images
+from ..io.video import Frames, default_suffix, read_video, write_video
 from .common import Force, progress, say
-from .video_reader import Frames, read_video
-from .video_writer import default_suffix, write_video
 
 EXAMPLES = (
     "street.mp4 cars.mp4 --vx 2.5 --vy -0.3",

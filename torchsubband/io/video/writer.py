@@ -5,6 +5,7 @@ import itertools
 import re
 import secrets
 import shutil
+import warnings
 from collections.abc import Callable, Iterator
 from fractions import Fraction
 from pathlib import Path
@@ -13,10 +14,10 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from torch import Tensor
 
-from .._files import atomic_path
-from ..io import images
-from .common import check_output, report
-from .video_reader import PACKED, Video, explained, load_av, open_container, scaling
+from ..._files import atomic_path
+from .. import images
+from ..paths import check_output
+from .reader import PACKED, Video, explained, load_av, open_container, scaling
 
 # Takes a frame's time in seconds, and its image.
 Write: TypeAlias = Callable[[Fraction, Tensor], None]
@@ -48,11 +49,11 @@ def write_video(
     """Open a file, or a folder if `path` is one or has no suffix, for frames like `video`'s."""
     if video.others:
         kinds = " and ".join(sorted(set(video.others)))
-        report("warning", f"the extra {kinds} streams of {video.path} are left out")
+        warnings.warn(f"the extra {kinds} streams of {video.path} are left out", stacklevel=2)
     if path.is_dir() or not path.suffix:
         _check_folder(path, video.path, force)
         if audio and video.has_audio:
-            report("warning", f"a folder cannot hold the audio of {video.path}")
+            warnings.warn(f"a folder cannot hold the audio of {video.path}", stacklevel=2)
         return _write_folder(path.resolve(), video)
     if path.suffix.lower() not in _CONTAINERS:
         raise ValueError(
@@ -113,7 +114,9 @@ def _encoding(path: Path, video: Video) -> _Encoding:
     if path.suffix.lower() == ".mkv":
         if video.aspect not in (None, 1):
             # Matroska takes it from a field of the stream that PyAV cannot set.
-            report("warning", f"{path} loses the pixel aspect ratio {video.aspect}; .mp4 keeps it")
+            warnings.warn(
+                f"{path} loses the pixel aspect ratio {video.aspect}; .mp4 keeps it", stacklevel=2
+            )
         kinds = {1: ("gray", "gray16le"), 3: ("bgr0", "gbrp16le")}
         pixels = kinds.get(channels, ("bgra", "gbrap16le"))[deep]
         colour = video.colour | {"colorspace": 2 if channels == 1 else 0, "color_range": _FULL}

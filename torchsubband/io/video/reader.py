@@ -1,6 +1,6 @@
 """Reading a video file or a folder of images, one frame at a time.
 
-A frame is an image as `_images` has it: `(C, H, W)` of uint8 or uint16, upright.
+A frame is an image as `images` has it: `(C, H, W)` of uint8 or uint16, upright.
 """
 
 import collections
@@ -8,6 +8,7 @@ import contextlib
 import itertools
 import math
 import re
+import warnings
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
@@ -18,8 +19,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..io import images
-from .common import check_input, report
+from .. import images
+from ..paths import check_input
 
 DEFAULT_RATE = Fraction(25)
 _MOST_TICKS = 10**6
@@ -112,10 +113,10 @@ def _read_folder(folder: Path, rate: Fraction) -> Video:
     if not paths:
         raise ValueError(f"{folder} holds no images ending in {', '.join(images.SUFFIXES)}")
     if skipped := set(files) - set(paths):
-        report("warning", f"skipping what is not an image, such as {min(skipped)}")
+        warnings.warn(f"skipping what is not an image, such as {min(skipped)}", stacklevel=2)
     first, profile, converted_from = images.read_picture(paths[0])
     if converted_from:
-        report("warning", f"{folder} was converted from {converted_from} to RGB")
+        warnings.warn(f"{folder} was converted from {converted_from} to RGB", stacklevel=2)
     frames = (
         (i / rate, _like(first, images.read_image(path), str(path))) for i, path in enumerate(paths)
     )
@@ -171,12 +172,14 @@ def _read_file(path: Path, container: Any) -> Video:
         assert time is not None
         # Matroska's reader skips damage in silence.
         if gaps:
-            report("warning", f"{path} lacks frames after {float(gaps[0]):.2f} s; is it damaged?")
+            warnings.warn(
+                f"{path} lacks frames after {float(gaps[0]):.2f} s; is it damaged?", stacklevel=2
+            )
         # Other formats' lengths are only estimates.
         exact = container.format.name.startswith(("mov", "matroska"))
         end = time + max(2 / rate, frame.duration * stream.time_base + 1 / rate / 2)
         if end + (0 if exact else Fraction(1, 2)) < _declared_length(stream):
-            report("warning", f"{path} ends early, after {float(time - start):.2f} s")
+            warnings.warn(f"{path} ends early, after {float(time - start):.2f} s", stacklevel=2)
 
     first, aspect = upright(head), stream.sample_aspect_ratio
     rate = Fraction(stream.guessed_rate or stream.average_rate or DEFAULT_RATE)
