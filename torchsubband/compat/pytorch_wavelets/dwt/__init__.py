@@ -1,0 +1,1 @@
+"""The discrete and the stationary wavelet transform, under pytorch_wavelets' module paths."""

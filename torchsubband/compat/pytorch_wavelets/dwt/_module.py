@@ -1,0 +1,137 @@
+"""`WaveletModule`: filters kept in the buffers that pytorch_wavelets' checkpoints hold."""
+
+from collections.abc import Sequence
+from typing import Any, ClassVar, TypeAlias
+
+import torch
+from torch import Tensor, nn
+
+from .... import _checks
+from ....banks import Bank, SeparableBank
+from ....banks.parts.filter_arrays import centred, listed_arrays, stack_pair
+from ....engine.geometry.borders import MODES
+from ....zoo import to_pywt
+from ..._wavelets import Wave, named_filters, per_axis
+
+WaveLike: TypeAlias = str | Bank | Sequence[Any] | Any
+
+# Checkpoints are cast as far down as bfloat16, so filters are compared in their own precision.
+_ULPS = 4
+
+
+class WaveletModule(nn.Module):
+    """One direction of a wavelet, along `_ndim` axes.
+
+    The buffers hold the reversed analysis filters, or else the synthesis filters, and are what
+    runs. Given a bank, the bank runs, and the buffers follow it whenever they are saved.
+    """
+
+    _ndim: ClassVar[int]
+    _inverse: ClassVar[bool]
+    bank: Bank | None
+
+    def __init__(self, wave: WaveLike, mode: str) -> None:
+        super().__init__()
+        self.mode = mode
+        self._engine_mode()
+        self.register_module("bank", wave if isinstance(wave, Bank) else None)
+        for name, taps in self._buffers_of(wave).items():
+            self.register_buffer(name, taps.to(torch.get_default_dtype()))
+
+    def extra_repr(self) -> str:
+        return ", ".join(f"{key}={vars(self)[key]!r}" for key in ("J", "mode") if key in vars(self))
+
+    def _engine_mode(self) -> str:
+        mode = "periodization" if self.mode == "per" else self.mode
+        _checks.choice("mode", mode, MODES)
+        if mode in ("mirror", "orthogonal"):
+            raise ValueError(
+                f"mode={mode!r} needs the signal's size to invert, which (yl, yh) does not hold; "
+                "use torchsubband.Pyramid"
+            )
+        return mode
+
+    def _names(self) -> list[tuple[str, str]]:
+        """Return the names of each pair of buffers; the first pair filters the last axis."""
+        letter = "g" if self._inverse else "h"
+        suffixes = ("",) if self._ndim == 1 else ("_col", "_row")
+        return [(f"{letter}0{suffix}", f"{letter}1{suffix}") for suffix in suffixes]
+
+    def _waves(self) -> list[Wave]:
+        """Return what filters each axis, in the order of the axes."""
+        if self.bank is not None:
+            return per_axis(self.bank, self._ndim)
+        pairs = [[getattr(self, name) for name in names] for names in self._names()[::-1]]
+        return [centred(stack_pair(pair).flip(1)) for pair in pairs]
+
+    def _buffers_of(self, wave: WaveLike) -> dict[str, Tensor]:
+        pairs = self._pairs(wave)
+        shapes = [(1, 1, -1)] if self._ndim == 1 else [(1, 1, -1, 1), (1, 1, 1, -1)]
+        return {
+            name: (taps if self._inverse else taps.flip(0)).detach().reshape(shapes[i]).clone()
+            for i, names in enumerate(self._names())
+            for name, taps in zip(names, pairs[i % len(pairs)], strict=True)
+        }
+
+    def _pairs(self, wave: WaveLike) -> list[Tensor]:
+        """Return the filters of this direction, for all axes or for each from the last."""
+        if isinstance(wave, Bank):
+            per_axis(wave, self._ndim)
+            factors = list(wave.factors) if isinstance(wave, SeparableBank) else [wave]
+            if any(factor.lattice.ndim > 1 for factor in factors):
+                raise ValueError(
+                    "these modules keep a pair of filters for each axis, and this "
+                    f"{type(wave).__name__} is not separable; use torchsubband.Pyramid"
+                )
+            return [self._pairs(to_pywt(factor))[0] for factor in factors[::-1]]
+        arrays = list(named_filters(wave)) if isinstance(wave, str) else listed_arrays(wave)
+        if arrays is not None and (isinstance(wave, str) or hasattr(wave, "filter_bank")):
+            arrays = arrays[2:] if self._inverse else arrays[:2]
+        if arrays is None or len(arrays) not in (2, 2 * self._ndim):
+            raise ValueError(
+                "wave must be a name, a pywt.Wavelet, a bank, or a lowpass and a highpass filter "
+                f"for all axes or for each, got {wave!r}"
+            )
+        return [stack_pair(arrays[i : i + 2]) for i in range(0, len(arrays), 2)]
+
+    def _follow_bank(self) -> None:
+        """Set the buffers to the bank's present filters."""
+        if self.bank is not None and not any(t.is_meta for t in self.bank.state_dict().values()):
+            for name, taps in self._buffers_of(self.bank).items():
+                setattr(self, name, taps.to(getattr(self, name)))
+
+    def _save_to_state_dict(self, *args: Any, **kwargs: Any) -> None:
+        self._follow_bank()
+        super()._save_to_state_dict(*args, **kwargs)
+
+    def _load_from_state_dict(self, state_dict: dict[str, Any], prefix: str, *args: Any) -> None:
+        """Take a checkpoint of fixed filters for a bank, provided that they are the bank's."""
+        if self.bank is not None and not any(k.startswith(f"{prefix}bank.") for k in state_dict):
+            stored = {
+                name: (state_dict[prefix + name], taps)
+                for name, taps in self._buffers_of(self.bank).items()
+                if prefix + name in state_dict
+            }
+            if others := [name for name, pair in stored.items() if not same_taps(*pair)]:
+                args[-1].append(
+                    f"{prefix}{others[0]} in the checkpoint is not a filter of this module's bank; "
+                    "build the module with a wavelet's name, load, and then call unfreeze"
+                )
+            if stored:
+                state_dict.update(self.bank.state_dict(prefix=f"{prefix}bank."))
+        super()._load_from_state_dict(state_dict, prefix, *args)
+
+
+def same_taps(stored: Tensor, exact: Tensor) -> bool:
+    """Whether `stored` is `exact`, but for rounding to its own dtype or to float32."""
+    if stored.shape != exact.shape:
+        return False
+    tolerance = _ULPS * max(torch.finfo(stored.dtype).eps, torch.finfo(torch.float32).eps)
+    return bool((stored.detach().cpu().double() - exact.cpu()).abs().max() <= tolerance)
+
+
+def unpack(coeffs: Sequence[Any]) -> tuple[Tensor, list[Tensor | None]]:
+    """Return `yl` and `yh`, after checking that they are a tensor and a list."""
+    if len(coeffs) != 2 or isinstance(coeffs, Tensor) or isinstance(coeffs[1], Tensor):
+        raise TypeError("coeffs must be (yl, yh), where yh is a list with an entry for each level")
+    return coeffs[0], list(coeffs[1])
