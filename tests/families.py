@@ -46,6 +46,9 @@ FAMILIES = {
     "separable": _separable,
     "orthogonal-rotated": lambda: tsb.RotatedBank(tsb.OrthogonalBank(2, stages=1), ndim=2),
     "rotated-lifting": lambda: tsb.RotatedBank(tsb.LiftingBank(2, steps=2, size=2), ndim=2),
+    "frame": lambda: tsb.TightFrame("quincunx", bands=3, stages=2),
+    "frame-linear-phase": lambda: tsb.TightFrame(2, bands=4, stages=2, linear_phase=True),
+    "frame-undecimated": lambda: tsb.TightFrame(1, bands=3, stages=2, regular=False),
     "fir": lambda: tsb.load("bior2.2"),
 }
 
@@ -55,6 +58,7 @@ INTEGER_FAMILIES = {
     "integer-quincunx": lambda: tsb.LiftingBank("quincunx", steps=2, size=4, integer=True),
 }
 
+FRAMES = [name for name in FAMILIES if name.startswith("frame")]
 ORTHOGONAL = [name for name in FAMILIES if name.startswith(("orthogonal", "genlot", "tree-hex"))]
 # One bank for each way of building taps or running a level, for the tests that are slow.
 REPRESENTATIVE = ["genlot", "glbt", "lifting", "tree-hexagonal", "integer-quincunx"]
@@ -71,6 +75,7 @@ MIRRORED = [
     "reflection",
     "tree-linear-phase",
     "separable",
+    "frame-linear-phase",
     "fir",
 ]
 

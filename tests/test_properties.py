@@ -68,8 +68,8 @@ def cases(draw, kind, dtypes=DTYPES):
     else:
         sources = [*FAMILIES, *range(len(LATTICES) + len(SKEWED))]
     source, shared = draw(st.sampled_from(sources)), kind == "OrientedBank" or draw(st.booleans())
-    lattice = make_bank(source, shared).lattice
-    levels = draw(st.integers(1, max(1, min(4, int(math.log(32, lattice.bands))))))
+    lattice, bands = make_bank(source, shared).lattice, make_bank(source, shared).bands
+    levels = draw(st.integers(1, max(1, min(4, int(math.log(32, bands))))))
     mode = "mirror" if mirrors else draw(st.sampled_from([m for m in MODES if m != "mirror"]))
     size = [draw(st.integers(1, (40, 17, 7)[lattice.ndim - 1])) for _ in range(lattice.ndim)]
     shape = (*draw(st.sampled_from([(), (2,), (1, 3)])), *size)

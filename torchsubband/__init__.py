@@ -15,6 +15,7 @@ from .banks import (
     OrthogonalReflection,
     RotatedBank,
     SeparableBank,
+    TightFrame,
     TreeBank,
 )
 from .engine import backend
@@ -57,6 +58,7 @@ __all__ = [
     "RotatedBank",
     "SeparableBank",
     "Subbands",
+    "TightFrame",
     "TreeBank",
     "Undecimated",
     "apps",

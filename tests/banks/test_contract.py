@@ -8,6 +8,7 @@ import pytest
 import torch
 from families import (
     FAMILIES,
+    FRAMES,
     INTEGER_FAMILIES,
     LEARNABLE,
     MIRRORED,
@@ -80,7 +81,7 @@ def test_pyramids_reconstruct_at_odd_sizes(name):
         assert_close(pyramid.inverse(pyramid(x)), x, 1e-11)
 
 
-@every_family
+@pytest.mark.parametrize("name", [name for name in FAMILIES if name not in FRAMES])
 def test_the_transmultiplexer_returns_its_input(name):
     bank = build(name)
     for mode in {"periodization", "mirror"} & set(modes(name)):
@@ -88,8 +89,8 @@ def test_the_transmultiplexer_returns_its_input(name):
         assert_close(bank(bank.inverse(y, mode=mode), mode=mode), y, 1e-11)
 
 
-@pytest.mark.parametrize("name", ORTHOGONAL)
-def test_orthogonal_banks_keep_energy(name):
+@pytest.mark.parametrize("name", ORTHOGONAL + FRAMES)
+def test_orthogonal_banks_and_tight_frames_keep_energy(name):
     bank = build(name)
     x = signal(bank)
     assert_close(bank(x).norm(), x.norm())

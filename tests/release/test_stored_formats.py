@@ -7,6 +7,7 @@ import pytest
 import safetensors.torch
 import torch
 from oracles import assert_close, randomize
+from torch.utils import _pytree as pytree
 
 import torchsubband as tsb
 
@@ -20,6 +21,8 @@ TRANSFORMS = {
 }
 BUILDERS = families.FAMILIES | families.INTEGER_FAMILIES | TRANSFORMS
 NAMES = sorted(path.stem for path in FOLDER.glob("*.safetensors"))
+# Families that came later, each a file with its output beside it: see `add_fixture`.
+ADDED = sorted(FOLDER.with_name("added").glob("*.safetensors"))
 
 
 def output(module):
@@ -28,7 +31,8 @@ def output(module):
     y = module(
         (100 * torch.arange(1.0, torch.Size(size).numel() + 1).double().sin()).round().view(size)
     )
-    return torch.cat([part.flatten() for part in torch.utils._pytree.tree_leaves(y)]).detach()
+    parts = [torch.view_as_real(p) if p.is_complex() else p for p in pytree.tree_leaves(y)]
+    return torch.cat([part.flatten() for part in parts]).detach()
 
 
 def expected(name):
@@ -36,9 +40,8 @@ def expected(name):
 
 
 def test_every_family_has_a_fixture():
-    stored = {
-        type(part) for name in NAMES for part in tsb.load(FOLDER / f"{name}.safetensors").modules()
-    }
+    paths = [*FOLDER.glob("*.safetensors"), *ADDED]
+    stored = {type(part) for path in paths for part in tsb.load(path).modules()}
     public = [getattr(tsb, name) for name in tsb.__all__]
     assert {
         cls for cls in public if isinstance(cls, type) and tsb.registry.is_registered(cls)
@@ -48,6 +51,12 @@ def test_every_family_has_a_fixture():
 @pytest.mark.parametrize("name", NAMES)
 def test_bank_files(name):
     assert_close(output(tsb.load(FOLDER / f"{name}.safetensors")), expected(name), 1e-9)
+
+
+@pytest.mark.parametrize("path", ADDED, ids=lambda path: path.stem)
+def test_files_of_later_families(path):
+    stored = safetensors.torch.load_file(path.with_suffix(".tensors"))["output"]
+    assert_close(output(tsb.load(path)), stored, 1e-9)
 
 
 def test_state_dicts():
@@ -60,6 +69,13 @@ def test_state_dicts():
 def test_pickled_modules():
     for name, module in torch.load(FOLDER / "modules.pt", weights_only=False).items():
         assert_close(output(module), expected(name), 1e-9)
+
+
+def add_fixture(name, module):
+    path = FOLDER.with_name("added") / f"{name}.safetensors"
+    assert not path.exists()
+    tsb.save(randomize(module, 0.2), path)
+    safetensors.torch.save_file({"output": output(module)}, path.with_suffix(".tensors"))
 
 
 def write_fixtures(folder):

@@ -9,6 +9,7 @@ from .orthogonal import OrthogonalBank
 from .reflection import OrthogonalReflection
 from .rotated import RotatedBank
 from .separable import SeparableBank
+from .tight_frame import TightFrame
 from .tree import TreeBank
 
 __all__ = [
@@ -21,5 +22,6 @@ __all__ = [
     "OrthogonalReflection",
     "RotatedBank",
     "SeparableBank",
+    "TightFrame",
     "TreeBank",
 ]

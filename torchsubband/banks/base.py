@@ -37,6 +37,8 @@ class Bank(nn.Module, abc.ABC):
     [[0.0, 2.0, 4.0], [1.0, 3.0, 5.0]]
     """
 
+    _bands: int | None = None
+
     def __new__(cls, *args: Any, **kwargs: Any) -> Self:
         bank = super().__new__(cls)
         if cls.arguments is Bank.arguments:
@@ -64,6 +66,20 @@ class Bank(nn.Module, abc.ABC):
     @abc.abstractmethod
     def synthesis_filters(self) -> Filters:
         """Return the filters g of `x[n] = Σ y[k, m]·g_k[n − D m]`, differentiably."""
+
+    @property
+    def bands(self) -> int:
+        """The number of filters: `lattice.bands`, or more in a frame. A family may set it."""
+        if self._bands is not None:
+            return self._bands
+        bands = self.lattice.bands
+        for part in self._parts():
+            bands = bands * part.bands // part.lattice.bands
+        return bands
+
+    @bands.setter
+    def bands(self, count: int) -> None:
+        self._bands = count
 
     @property
     def perfect_reconstruction(self) -> bool:

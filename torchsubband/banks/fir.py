@@ -17,7 +17,7 @@ from .base import Bank
 
 @register
 class FIRBank(Bank):
-    """A bank of fixed filters, kept in float64.
+    """A bank of fixed filters, kept in float64. With more filters than cosets it is a frame.
 
     Args:
         synthesis: By default the reversed analysis filters, as in an orthogonal bank.
@@ -42,6 +42,7 @@ class FIRBank(Bank):
     ) -> None:
         super().__init__(lattice)
         self._check("analysis", analysis)
+        self.bands = analysis.bands
         synthesis = analysis.reversed() if synthesis is None else synthesis
         self._check("synthesis", synthesis)
         self.approximate = _checks.flag("approximate", approximate)
@@ -81,11 +82,13 @@ class FIRBank(Bank):
     def _check(self, name: str, filters: Filters) -> None:
         if not isinstance(filters, Filters):
             raise TypeError(f"{name} must be a Filters(taps, origin), got {type(filters).__name__}")
-        if (filters.bands, filters.ndim) != (self.lattice.bands, self.lattice.ndim):
+        if filters.bands < self.lattice.bands or filters.ndim != self.lattice.ndim:
             raise ValueError(
-                f"{self.lattice} needs {self.lattice.bands} {self.lattice.ndim}-D filters, but "
-                f"{name} is {filters}; functional.analyze takes any number of filters"
+                f"{self.lattice} needs {self.lattice.bands} {self.lattice.ndim}-D filters or more, "
+                f"but {name} is {filters}; functional.analyze takes any number of filters"
             )
+        if name == "synthesis" and filters.bands != self.bands:
+            raise ValueError(f"analysis has {self.bands} filters, but synthesis is {filters}")
         if not filters.taps.isfinite().all():
             raise ValueError(f"the {name} taps must be finite")
         check_declared(name, filters)

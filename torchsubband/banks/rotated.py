@@ -47,7 +47,7 @@ class RotatedBank(Bank):
     def __init__(self, bank: BankLike, *, ndim: int | None = None) -> None:
         inner = resolve_bank(bank, ndim)
         super().__init__(inner.lattice)
-        details = self.lattice.bands - 1
+        details = inner.bands - 1
         if details < 2:
             raise ValueError(f"RotatedBank needs a bank of at least 3 bands, got {details + 1}")
         if inner._maps_integers():
@@ -66,7 +66,7 @@ class RotatedBank(Bank):
         return {"bank": self.bank}
 
     def _rotation(self) -> Tensor:
-        size, device = self.lattice.bands - 1, self.skew.device
+        size, device = self.bands - 1, self.skew.device
         places = table(_upper_triangle, (size,), torch.int64, device)
         eye = torch.eye(size, dtype=widest(device), device=device)
         upper = eye.new_zeros(size * size).index_add(0, places, self.skew.to(eye.dtype))

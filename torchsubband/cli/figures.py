@@ -58,7 +58,7 @@ def measure(
     figures: dict[str, Any] = {
         "family": type(bank).__name__,
         "lattice": [list(row) for row in bank.lattice.rows],
-        "bands": bank.lattice.bands,
+        "bands": bank.bands,
         "taps": extent(bank),
         "parameters": sum(parameter.numel() for parameter in bank.parameters()),
         "reconstruction_error": attempt("reconstruction_error", metrics.reconstruction_error),

@@ -43,7 +43,7 @@ def _row(name: str) -> dict[str, Any]:
         "family": type(module).__name__,
         "lattice": lattice_name(bank.lattice),
         "ndim": bank.lattice.ndim,
-        "bands": bank.lattice.bands,
+        "bands": bank.bands,
         "taps": extent(bank),
         "description": str(card.get("description", card.get("source", ""))),
     }

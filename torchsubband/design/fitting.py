@@ -226,7 +226,7 @@ def _guide(objective: Objective) -> Function:
         roles = spectra(Probe(objective.module))
 
     def guide(probe: Probe) -> Tensor:
-        gains = [unit_taps(v.filters[0]).sum() / v.filters.bands**0.5 for v in probe.views()]
+        gains = [unit_taps(v.filters[0]).sum() / v.bank.lattice.bands**0.5 for v in probe.views()]
         terms = [gain.clamp(max=1).square() - 2 * gain.clamp(max=1) for gain in gains]
         # With two bands the lowpass settles both roles, and a further pull would only cost variety.
         pairs = zip(spectra(probe), roles, strict=True)

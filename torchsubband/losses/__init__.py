@@ -1,5 +1,6 @@
 """Differentiable design losses. They add and scale, and `loss(bank)` is a scalar."""
 
+from .aliasing import Aliasing
 from .balance import Balance
 from .base import Loss, Sum
 from .gain import CodingGain
@@ -7,4 +8,13 @@ from .regularity import Regularity
 from .smoothness import Smoothness
 from .stopband import Stopband
 
-__all__ = ["Balance", "CodingGain", "Loss", "Regularity", "Smoothness", "Stopband", "Sum"]
+__all__ = [
+    "Aliasing",
+    "Balance",
+    "CodingGain",
+    "Loss",
+    "Regularity",
+    "Smoothness",
+    "Stopband",
+    "Sum",
+]

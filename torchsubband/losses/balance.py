@@ -28,5 +28,6 @@ class Balance(Loss):
         for bank in banks:
             analysis, dual = probe.sides(bank)
             h, g = (side.taps.flatten(1) for side in (analysis, analysis if dual is None else dual))
-            ratios += [h[:1].sum(1).abs() / math.sqrt(len(h)), (h.norm(dim=1) / g.norm(dim=1))[1:]]
+            gain = h[:1].sum(1).abs() / math.sqrt(bank.lattice.bands)
+            ratios += [gain, (h.norm(dim=1) / g.norm(dim=1))[1:]]
         return torch.cat(ratios).log() / math.sqrt(len(banks))

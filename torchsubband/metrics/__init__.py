@@ -1,5 +1,6 @@
 """Figures of merit, as plain numbers. Their differentiable twins are in `losses`."""
 
+from .aliases import aliasing
 from .entropy import psnr_at_entropy
 from .gain import coding_gain
 from .iteration import scaling_function, wavelets
@@ -9,6 +10,7 @@ from .stopband import stopband_attenuation, stopband_energy
 from .zeros import zero_order
 
 __all__ = [
+    "aliasing",
     "coding_gain",
     "frame_bounds",
     "psnr_at_entropy",

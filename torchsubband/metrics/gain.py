@@ -33,7 +33,8 @@ def coding_gain(
     """Return `−10 Σ a_k·log10(σ_k²·‖g_k‖²)` in dB, for a bank or a `Pyramid`.
 
     `a_k` is band k's share of the samples, `σ_k²` its variance for an input of unit variance,
-    and `g_k` its equivalent synthesis filter.
+    and `g_k` its equivalent synthesis filter. In a tight frame `a_k` is the band's share of the
+    energy of white noise, and `σ_k²` is that of its filter scaled to unit norm.
 
     Args:
         rho: The correlation ρ of neighbouring samples.
@@ -76,6 +77,8 @@ def gain(
 ) -> Tensor:
     """Return the gain of each level's analysis and synthesis filters; None means orthogonal."""
     products = _variances([analysis for analysis, _ in sides], matrices, rho, model)
+    if any(h.bands > integer.index(rows) for (h, _), rows in zip(sides, matrices, strict=True)):
+        return _frame_gain(sides, matrices, products)
     if any(synthesis is not None for _, synthesis in sides):
         norms = _variances([h if g is None else g for h, g in sides], matrices, 0.0, model)
         products = [variance * norm for variance, norm in zip(products, norms, strict=True)]
@@ -84,6 +87,23 @@ def gain(
     for product in products[:-1][::-1]:
         total = (total + product[1:].log10().sum()) / len(product)
     return -10 * total
+
+
+def _frame_gain(
+    sides: Sequence[tuple[Filters, Filters | None]],
+    matrices: Sequence[Matrix],
+    variances: list[Tensor],
+) -> Tensor:
+    """Weigh bands by what they carry of white noise, so an idle or doubled one gains nothing."""
+    own = _variances([h for h, _ in sides], matrices, 0.0, "separable")
+    other = _variances([h if g is None else g for h, g in sides], matrices, 0.0, "separable")
+    density, shares, ratios, tiny = 1.0, [], [], torch.finfo(own[0].dtype).eps ** 2
+    for j, matrix in enumerate(matrices):
+        density, kept = density / integer.index(matrix), slice(int(j + 1 < len(matrices)), None)
+        shares.append(density * (own[j] * other[j]).clamp(min=tiny**2).sqrt()[kept])
+        ratios.append((variances[j].clamp(min=tiny) / own[j].clamp(min=tiny))[kept])
+    weights = torch.cat(shares)
+    return -10 * (weights * torch.cat(ratios).log10()).sum() / weights.sum()
 
 
 def _variances(

@@ -44,7 +44,13 @@ def region(edge: float | None, centers: Centers | None, mask: Mask | None) -> Re
     )
 
 
-def energy_kernel(stopband: Region, matrix: Matrix, shape: Vector) -> Array:
+def passband_lattice(matrix: Matrix, bands: int) -> Matrix:
+    """Return the lattice that sets the ideal passband. An undecimated frame halves each axis."""
+    undecimated = integer.index(matrix) == 1 < bands
+    return integer.diagonal_matrix((2,) * len(matrix)) if undecimated else matrix
+
+
+def energy_kernel(stopband: Region, matrix: Matrix, bands: int, shape: Vector) -> Array:
     """Return `q_k[n] = mean(w_k(ω)·cos(ω·n))` at the lags of an autocorrelation, `(bands, *lags)`.
 
     There is one band, unless the region gives each its own weights `w_k`.
@@ -56,25 +62,25 @@ def energy_kernel(stopband: Region, matrix: Matrix, shape: Vector) -> Array:
         return np.asarray(~lags.any(axis=-1) - (widths * np.sinc(widths * lags)).prod(-1))[None]
     least = 2 * round(2 ** (18 / len(shape) - 1))
     size = fast_size(tuple(max(least, 4 * n) for n in shape))
-    weights = _sample(stopband, matrix, size, soft=True)
+    weights = _sample(stopband, matrix, bands, size, soft=True)
     kernel = np.fft.ifftn(weights, axes=range(1, weights.ndim)).real
     return np.asarray(kernel[:, *np.moveaxis(lags % weights.shape[1:], -1, 0)])
 
 
-def energy_root(stopband: Region, matrix: Matrix, structure: Structure) -> Array:
+def energy_root(stopband: Region, matrix: Matrix, bands: int, structure: Structure) -> Array:
     """Return matrices `(bands, rows, taps)` for which `‖R_k h‖²` is the stopband energy."""
     points, shape = live_positions(structure), structure[0]
     lags = points[:, None] - points + np.array(shape) - 1
-    forms = energy_kernel(stopband, matrix, shape)[:, *np.moveaxis(lags, -1, 0)]
+    forms = energy_kernel(stopband, matrix, bands, shape)[:, *np.moveaxis(lags, -1, 0)]
     values, vectors = np.linalg.eigh(forms)
     roots = np.sqrt(values.clip(0))[..., None] * vectors.mT
     return np.asarray(roots[:, values.max(axis=0) > 1e-15 * values.max()])
 
 
-def peak_weights(stopband: Region, matrix: Matrix, shape: Vector) -> Array:
+def peak_weights(stopband: Region, matrix: Matrix, bands: int, shape: Vector) -> Array:
     """Return the weights `(bands, *size)` on DFT bins that are dense enough to find the peak."""
     per_tap = max(64 // len(shape) ** 2, 4)
-    return _sample(stopband, matrix, fast_size(tuple(per_tap * max(n, 2) for n in shape)))
+    return _sample(stopband, matrix, bands, fast_size(tuple(per_tap * max(n, 2) for n in shape)))
 
 
 def edge_waves(stopband: Region, matrix: Matrix, structure: Structure) -> Array:
@@ -97,10 +103,16 @@ def edge_waves(stopband: Region, matrix: Matrix, structure: Structure) -> Array:
     return np.stack([np.cos(phase), np.sin(phase)])
 
 
-def _sample(stopband: Region, matrix: Matrix, size: Vector, soft: bool = False) -> Array:
+def _sample(
+    stopband: Region, matrix: Matrix, bands: int, size: Vector, soft: bool = False
+) -> Array:
     """Return the weights `(bands, *size)` at the DFT bins; a tensor mask has its own size."""
     edge, centers, mask = stopband
-    ndim, bands = len(matrix), integer.index(matrix)
+    ndim = len(matrix)
+    if centers is not None and [len(center) for center in centers] != [ndim] * bands:
+        raise ValueError(
+            f"centers must hold one {ndim}-D frequency for each of the {bands} bands, got {centers}"
+        )
     if isinstance(mask, Tensor):
         weights = mask.numpy()
     else:
@@ -145,11 +157,6 @@ def _depth(grid: Array, edge: float | None, centers: Centers | None, matrix: Mat
             length = np.linalg.norm(alias)
             depth = np.maximum(depth, grid @ alias / length - scale * length / 2)
         return depth
-    if [len(center) for center in centers] != [len(matrix)] * integer.index(matrix):
-        raise ValueError(
-            f"centers must hold one {len(matrix)}-D frequency for each of the "
-            f"{integer.index(matrix)} bands, got {centers}"
-        )
     distances = np.array(
         [
             [np.linalg.norm((grid + sign * center + 1) % 2 - 1, axis=-1) for sign in (1, -1)]

@@ -45,21 +45,23 @@ def stopband_attenuation(
 ) -> float:
     """Return how far the stopband's peak lies below √M, in dB, for filters with `Σh² = 1`.
 
-    The arguments are those of `stopband_energy`.
+    A frame's lowpass reaches √M with less energy, and is measured at its own. The arguments are
+    those of `stopband_energy`.
 
     >>> round(tsb.metrics.stopband_attenuation("db4", 0.7), 2)
     14.32
     """
     found, filters = side_filters(bank, side)
     peak = powers(filters, found.lattice.rows, regions.region(edge, centers, mask)).max()
+    if found.bands > found.lattice.bands:
+        peak = peak * filters.taps[0].square().sum()
     return float(10 * (math.log10(found.lattice.bands) - peak.log10()))
 
 
 def energy(filters: Filters, matrix: Matrix, stopband: Region) -> Tensor:
-    like = filters.taps
-    kernel = table(
-        regions.energy_kernel, (stopband, matrix, filters.shape), like.dtype, like.device
-    )
+    like, matrix = filters.taps, regions.passband_lattice(matrix, filters.bands)
+    arguments = (stopband, matrix, filters.bands, filters.shape)
+    kernel = table(regions.energy_kernel, arguments, like.dtype, like.device)
     taps = filters.taps[: len(kernel)]
     inside = (autocorrelation(taps) * kernel).flatten(1).sum(1)
     return (inside / taps.square().flatten(1).sum(1)).mean()
@@ -67,8 +69,8 @@ def energy(filters: Filters, matrix: Matrix, stopband: Region) -> Tensor:
 
 def energy_residuals(filters: Filters, matrix: Matrix, stopband: Region) -> Tensor:
     """Return numbers whose squares add up to `energy`."""
-    like = filters.taps
-    arguments = (stopband, matrix, filters._structure())
+    like, matrix = filters.taps, regions.passband_lattice(matrix, filters.bands)
+    arguments = (stopband, matrix, filters.bands, filters._structure())
     roots = table(regions.energy_root, arguments, like.dtype, like.device)
     residuals = roots @ unit_taps(filters[: len(roots)]).unsqueeze(2)
     return residuals.flatten() / math.sqrt(len(roots))
@@ -77,7 +79,9 @@ def energy_residuals(filters: Filters, matrix: Matrix, stopband: Region) -> Tens
 def powers(filters: Filters, matrix: Matrix, stopband: Region) -> Tensor:
     """Return the weighted `|H|²` of unit-norm filters, at points all over the stopband."""
     dtype, device = filters.taps.dtype, filters.taps.device
-    weights = table(regions.peak_weights, (stopband, matrix, filters.shape), dtype, device)
+    matrix = regions.passband_lattice(matrix, filters.bands)
+    arguments = (stopband, matrix, filters.bands, filters.shape)
+    weights = table(regions.peak_weights, arguments, dtype, device)
     waves = table(regions.edge_waves, (stopband, matrix, filters._structure()), dtype, device)
     filters = filters[: len(weights)]
     inside = (weights * power(filters.spectrum(weights.shape[1:]))).flatten(1)

@@ -47,7 +47,7 @@ def resolve_pyramid(
 
 def detail_counts(pyramid: Multiscale) -> list[int]:
     """Return the number of detail bands at each level, finest first."""
-    return [bank.lattice.bands - 1 for bank in pyramid.level_banks()]
+    return [bank.bands - 1 for bank in pyramid.level_banks()]
 
 
 def check_linear(bank: Bank) -> None:

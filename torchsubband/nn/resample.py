@@ -58,6 +58,8 @@ class _Invertible(_Level):
         period = integer.period(self.bank.lattice.rows)
         if self.mode != "periodization":
             raise ValueError(f'log_det needs mode="periodization", got {self.mode!r}')
+        if channel_banks(self.bank)[0].bands > self.bank.lattice.bands:
+            raise ValueError("log_det needs critical sampling, and this bank is oversampled")
         if not self._exact:
             raise ValueError("log_det needs perfect reconstruction, and this bank is approximate")
         if layout.round_up(size, period) != size:
@@ -137,7 +139,7 @@ class SubbandUp(_Invertible):
         return -self._log_det(y, channels, size)
 
     def _unflatten(self, y: Tensor) -> Tensor:
-        axis, bands = -self.ndim - 1, self.bank.lattice.bands
+        axis, bands = -self.ndim - 1, channel_banks(self.bank)[0].bands
         check_channels(y, self.ndim, self._channels(bands))
         if y.shape[axis] % bands:
             raise ValueError(

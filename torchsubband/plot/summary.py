@@ -18,7 +18,7 @@ def overview(bank: Source, *, title: str | None = None) -> Figure:
     'db4'
     """
     found = canvas.first_bank(bank)
-    is_tall = found.lattice.bands > 3 or found.lattice.ndim > 2
+    is_tall = found.bands > 3 or found.lattice.ndim > 2
     figure = canvas.new_figure((11, 9.5 if is_tall else 7))
     axes = figure.subplots(2, 2).flatten()
     responses(found, ax=axes[0])

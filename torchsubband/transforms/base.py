@@ -76,6 +76,9 @@ class Transform(nn.Module):
     def _matrices(self) -> tuple[Matrix, ...]:
         return tuple([bank.lattice.rows for bank in self.level_banks()])
 
+    def _band_counts(self) -> Vector:
+        return tuple([bank.bands for bank in self.level_banks()])
+
     def _splits(self, call: Call) -> list[Split]:
         """Build each level's taps for one call."""
         return build_splits(self.level_banks(), call)
@@ -135,8 +138,10 @@ def check_size(name: str, found: Vector, expected: Vector) -> None:
 
 
 def _check_dilation(banks: list[Bank]) -> None:
-    stuck = [bank for bank in banks if not bank._iterates()]
     product = integer.identity(banks[0].lattice.ndim)
+    # An undecimated frame is not meant to shrink anything: its levels filter the lowpass again.
+    banks = [bank for bank in banks if bank.lattice.rows != product or bank.bands == 1]
+    stuck = [bank for bank in banks if not bank._iterates()]
     for bank in banks:
         product = integer.multiply(product, bank.lattice.rows)
     if len(banks) > 1 and stuck and not integer.is_dilation(product):

@@ -56,12 +56,15 @@ class DilatedLevel:
     each axis grows by `growth`.
     """
 
-    def __init__(self, factors: list[Factor], basis: Matrix, gain: float, call: Call) -> None:
+    def __init__(
+        self, factors: list[Factor], basis: Matrix, cosets: int, gain: float, call: Call
+    ) -> None:
         blocks = _blocks(basis, tuple([factor.analysis.ndim for factor in factors]))
         if blocks is None:
             factors, blocks = [_product(factors, call)], (basis,)
         self.bands = math.prod([factor.analysis.bands for factor in factors])
         self._factors, self._blocks, self._gain, self._call = factors, blocks, gain, call
+        self._cosets = cosets
         self._sides = [(f.analysis._structure(), f.dual._structure()) for f in factors]
         self.growth = (0,) * len(basis)
         if call.mode != "periodization":
@@ -82,7 +85,7 @@ class DilatedLevel:
             start += len(block)
         taps = [(f.dual if inverse else f.analysis)._live_taps() for f in self._factors]
         # Each of the M cosets of the bands reconstructs the signal, and the inverse is their mean.
-        taps[0] = taps[0] * (1 / (self.bands * self._gain) if inverse else self._gain)
+        taps[0] = taps[0] * (1 / (self._cosets * self._gain) if inverse else self._gain)
         return tuple([own.to(call.device, call.dtype) for own in taps]), tuple(plans)
 
 
@@ -93,7 +96,7 @@ def dilated_levels(
     basis, levels = integer.identity(len(matrices[0])), []
     for own, matrix in zip(factors, matrices, strict=True):
         gain = integer.index(matrix) ** -0.5 if normalize else 1.0
-        levels.append(DilatedLevel(own, basis, gain, call))
+        levels.append(DilatedLevel(own, basis, integer.index(matrix), gain, call))
         basis = integer.multiply(basis, matrix)
     return levels
 

@@ -72,7 +72,7 @@ class FourierPyramid(Pyramid):
 
     def lattices(self) -> list[Lattice]:
         """Return the lattice on which each channel of the parallel bank is sampled."""
-        return [Lattice(matrix) for matrix in channel_matrices(self._matrices())]
+        return [Lattice(rows) for rows in channel_matrices(self._matrices(), self._band_counts())]
 
     def _splits(self, call: Call) -> list[Split]:
         if torch.compiler.is_exporting():

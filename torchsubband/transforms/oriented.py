@@ -92,7 +92,7 @@ class OrientedBank(Transform):
         if self.ndim < 2:
             raise ValueError("orientations need at least 2 axes, got 1; use ndim=2, or Pyramid")
         self._factor_matrices = _factor_matrices(self.level_banks())
-        count = math.prod(len(channel_matrices(matrices)) for matrices in self._factor_matrices)
+        count = math.prod(map(len, self._factor_channels()))
         _checks.integer("the number of channels", count, high=_checks.MAX_BANDS)
 
     def forward(self, x: Tensor) -> Channels:
@@ -153,10 +153,20 @@ class OrientedBank(Transform):
         return frame.leave(x).contiguous()
 
     def _channels(self) -> tuple[_Channel, ...]:
-        return _channels(self._factor_matrices, self.decimate)
+        return _channels(self._factor_channels(), self.decimate)
 
     def _keys(self) -> tuple[tuple[Vector, ...], ...]:
-        return _keys(self._factor_matrices, self.decimate)
+        return _keys(self._factor_channels(), self.decimate)
+
+    def _factor_channels(self) -> tuple[tuple[Matrix, ...], ...]:
+        """Return, for each separable factor, the lattice of each of its channels."""
+        levels = [separable_parts(bank) for bank in self.level_banks()]
+        return tuple(
+            [
+                channel_matrices(matrices, tuple([parts[i].bands for parts in levels]))
+                for i, matrices in enumerate(self._factor_matrices)
+            ]
+        )
 
     def _extensions(
         self, factors: list[list[Factor]], frame: Frame, size: Vector
@@ -165,7 +175,7 @@ class OrientedBank(Transform):
         call = Call(self.mode, frame.working_dtype, frame.device, False)
         chain = dilated_levels(factors, self._matrices(), call)
         margins = [sum([level.growth[axis] for level in chain]) for axis in range(self.ndim)]
-        coarsest = channel_matrices(self._matrices())[0]
+        coarsest = channel_matrices(self._matrices(), self._band_counts())[0]
         period = integer.period(coarsest) if self.decimate else (1,) * self.ndim
         _checks.tap_count("one period of the coarsest lattice", math.prod(period))
         rule = "constant" if self.mode == "periodization" else self.mode
@@ -208,7 +218,7 @@ def _factor_matrices(banks: list[Bank]) -> tuple[tuple[Matrix, ...], ...]:
 def _channels(factors: tuple[tuple[Matrix, ...], ...], decimate: bool) -> tuple[_Channel, ...]:
     owners = [i for i, matrices in enumerate(factors) for _ in matrices[0]]
     unit, channels = integer.identity(len(owners)), []
-    for choice in itertools.product(*[enumerate(channel_matrices(own)) for own in factors]):
+    for choice in itertools.product(*[enumerate(own) for own in factors]):
         index, blocks = zip(*choice, strict=True)
         axes = tuple(axis for axis, owner in enumerate(owners) if index[owner])
         matrix = integer.block_diagonal(blocks)

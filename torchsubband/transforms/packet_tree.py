@@ -59,7 +59,7 @@ class PacketTree(Transform):
         paths = None if leaves is None else tree.read_paths(leaves, self._matrices())
         if paths and levels is None and len(self.banks) == 1:
             self._set_levels(max(1, *map(len, paths)))
-        bands = tuple(bank.lattice.bands for bank in self.level_banks())
+        bands = self._band_counts()
         self.leaves = tree.all_paths(bands) if paths is None else tree.check_leaves(paths, bands)
 
     def forward(self, x: Tensor) -> Packets:
@@ -101,7 +101,7 @@ class PacketTree(Transform):
         costs, noise = self._node_costs(x, cost)
         if not all(map(math.isfinite, costs.values())):
             raise ValueError("the cost of a node is NaN or infinite; check x and cost")
-        bands, stops = [bank.lattice.bands for bank in self.level_banks()], set(self.leaves)
+        bands, stops = self._band_counts(), set(self.leaves)
 
         def cheapest(path: Path) -> tuple[float, list[Path]]:
             if path not in stops:

@@ -31,12 +31,12 @@ def channel_responses(
 
 
 @static
-def channel_matrices(matrices: tuple[Matrix, ...]) -> tuple[Matrix, ...]:
-    """Return the lattice on which each channel is sampled."""
+def channel_matrices(matrices: tuple[Matrix, ...], bands: Vector) -> tuple[Matrix, ...]:
+    """Return the lattice on which each channel is sampled, given each level's number of bands."""
     product, channels = integer.identity(len(matrices[0])), []
-    for matrix in matrices:
+    for matrix, count in zip(matrices, bands, strict=True):
         product = integer.multiply(product, matrix)
-        channels += [product] * (integer.index(matrix) - 1)
+        channels += [product] * (count - 1)
     return (product, *channels[::-1])
 
 

@@ -31,6 +31,8 @@ def to_pywt(bank: BankLike, *, name: str = "torchsubband") -> Any:
             f"a pywt.Wavelet is a 1-D bank of two bands, and this bank has {found.lattice}; "
             "take the taps from analysis_filters(), or export them as .npz"
         )
+    if found.bands != 2:
+        raise ValueError(f"a pywt.Wavelet has two bands, and this frame has {found.bands}")
     if found._maps_integers():
         raise ValueError("a pywt.Wavelet cannot round as this bank does; use integer=False")
     # PyWavelets has no origins: it takes both sides to be centred on boxes of one even length.

@@ -84,7 +84,7 @@ def rotation_groups(module: nn.Module, rate: float) -> list[dict[str, Any]]:
     Adam moves every entry alike, so a step turns a row of M entries √M times as far.
     """
     rotated = [bank for bank in module.modules() if isinstance(bank, RotatedBank)]
-    shares = {bank.skew: min(1.0, 2 / math.sqrt(bank.lattice.bands)) for bank in rotated}
+    shares = {bank.skew: min(1.0, 2 / math.sqrt(bank.bands)) for bank in rotated}
     groups: dict[float, list[nn.Parameter]] = {1.0: []}
     for parameter in module.parameters():
         if parameter.requires_grad:

@@ -62,7 +62,7 @@ class Denoiser(nn.Module):
         self.ndim = checked[0].ndim
         self.width = _checks.integer("width", width, 1, _MAX_WIDTH)
         self.shifts = _checks.integer("shifts", shifts, 1, _MAX_SHIFTS)
-        counts = [bank.lattice.bands for pyramid in checked for bank in pyramid.level_banks()]
+        counts = [bank.bands for pyramid in checked for bank in pyramid.level_banks()]
         weights = sum(width * (4 * bands + width * 3**self.ndim) for bands in counts)
         _checks.tap_count(f"thresholds of width={width}", weights)
         # A generator of its own, so that loading a file leaves the caller's random state alone.
@@ -107,7 +107,7 @@ class _Pass(nn.Module):
     ) -> None:
         super().__init__()
         self.pyramid = pyramid
-        counts = [bank.lattice.bands - 1 for bank in pyramid.level_banks()]
+        counts = [bank.bands - 1 for bank in pyramid.level_banks()]
         self.thresholds = nn.ModuleList(
             [_Thresholds(bands, pyramid.ndim, width, guided, generator) for bands in counts]
         )

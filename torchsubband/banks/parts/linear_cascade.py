@@ -129,7 +129,7 @@ def _identity(size: int) -> NDArray[np.float64]:
 
 
 @static
-def _cosets(matrix: Matrix) -> Matrix:
+def symmetric_cosets(matrix: Matrix) -> Matrix:
     """Return one point of each coset, in an order that a point reflection reverses."""
     points = np.array(sorted(layout.cosets(matrix)))
     if np.ptp(points + points[::-1], axis=0).any():
@@ -138,7 +138,7 @@ def _cosets(matrix: Matrix) -> Matrix:
 
 
 def _box(form: Form) -> cascade.Cascade:
-    return cascade.cascade(form.matrix, form.axes, _cosets(form.matrix))
+    return cascade.cascade(form.matrix, form.axes, symmetric_cosets(form.matrix))
 
 
 def _frequencies(form: Form) -> NDArray[np.int64]:

@@ -44,11 +44,13 @@ class Packets(Channels):
             raise ValueError(f'order="frequency" needs a 1-D tree, got {len(self.shape)}-D')
         matrices = fixed(self._layout.matrices)[: len(self._layout.keys[0][0])]
         bands = tuple([integer.index(matrix) for matrix in matrices])
+        self._refuse_frames('order="frequency"')
         index = table(_frequency_order, (bands,), torch.int64, self.stacks[0].device)
         return self.stacks[0].index_select(self._axes()[0], index)
 
     def to_pywt(self) -> dict[str, Any]:
         """Return a NumPy array for each of PyWavelets' paths, for separable two-channel banks."""
+        self._refuse_frames("to_pywt")
         names = tree.letters(self._layout.matrices)
         return {"".join(names[k] for k in path): to_array(band) for path, band in self.items()}
 
@@ -57,6 +59,11 @@ class Packets(Channels):
 
     def _find(self, key: Sequence[int] | str) -> tuple[int, int]:
         return super()._find(self._path(key))
+
+    def _refuse_frames(self, what: str) -> None:
+        cosets = [integer.index(matrix) for matrix in fixed(self._layout.matrices)]
+        if any([band >= cosets[j] for path in self.keys() for j, band in enumerate(path)]):
+            raise ValueError(f"{what} needs critical sampling, and these are a frame's packets")
 
     def _path(self, key: Sequence[int] | str) -> Sequence[int]:
         return tree.read_letters(key, fixed(self._layout.matrices)) if isinstance(key, str) else key
