@@ -172,7 +172,7 @@ class TightFrame(Bank):
 
 def _ranks(bands: int) -> NDArray[np.float64]:
     """Number the columns, half a step up, so that comparing them with `delays` also rounds it."""
-    return np.arange(bands) + 0.5
+    return np.arange(0.5, bands, dtype=np.float64)
 
 
 @static
