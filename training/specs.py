@@ -11,6 +11,7 @@ from torch import nn
 
 import torchsubband
 from torchsubband._checks import suggestion
+from torchsubband.zoo.hub import no_downloads
 
 
 class Builder:
@@ -19,6 +20,7 @@ class Builder:
     def __init__(self) -> None:
         self._shared: dict[str, tuple[dict[str, Any], Any]] = {}
 
+    @no_downloads()
     def build(self, spec: Any, *first: Any) -> Any:
         """Make every call in `spec`, innermost first; the outermost also gets `first`."""
         if isinstance(spec, list):
@@ -46,6 +48,7 @@ class Builder:
             self._shared[label] = (spec, result)
         return result
 
+    @no_downloads()
     def bank(self, spec: Any) -> nn.Module:
         """Build a bank or a transform, in float64. A name or a path is loaded for training."""
         bank = torchsubband.load(spec, trainable=True) if isinstance(spec, str) else spec

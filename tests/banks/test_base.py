@@ -28,6 +28,15 @@ def test_a_repeated_factor_shares_its_parameters():
     assert list(tsb.SeparableBank(factor, factor).parameters()) == list(factor.parameters())
 
 
+def test_lists_of_banks_can_be_sliced():
+    first, second = tsb.OrthogonalBank(2, 1), tsb.LiftingBank(2)
+    banks = tsb.Pyramid([first, second, first]).banks
+    assert list(banks[1:]) == [second, first] and list(banks[::2]) == [first, first]
+    assert not any(p.requires_grad for p in banks[:1].requires_grad_(False)[0].parameters())
+    assert tsb.Pyramid(banks[:2]).level_banks() == [first, second]
+    assert list(tsb.SeparableBank(first, second).factors[:-1]) == [first]
+
+
 def test_frozen_banks_keep_float64_and_trainable_ones_round():
     x = torch.randn(32, dtype=torch.float64)
     for bank in (tsb.load("db4"), tsb.load("db4", trainable=True).requires_grad_(False)):
@@ -54,7 +63,8 @@ def test_filters_that_do_not_reconstruct_are_marked():
 
 def test_mirror_follows_taps_loaded_into_a_fixed_bank():
     bank = tsb.load("bior2.2")
-    bank.load_state_dict(tsb.load("db3").state_dict())
+    with pytest.warns(UserWarning, match="other filters"):
+        bank.load_state_dict(tsb.load("db3").state_dict())
     with pytest.raises(ValueError, match="linear-phase"):
         bank(torch.zeros(8), mode="mirror")
 

@@ -130,6 +130,7 @@ CHANGES = (
 )
 
 
+@pytest.mark.filterwarnings("ignore:the checkpoint holds other filters")
 @pytest.mark.parametrize("name", CITIZENS)
 def test_the_next_call_uses_the_new_taps(name):
     citizen = build(name)

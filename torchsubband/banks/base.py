@@ -2,23 +2,22 @@
 
 import abc
 import inspect
-import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, Self
 
 import torch
 from torch import Tensor, nn
 
-from .._static import widest
 from ..engine import Mode
 from ..engine.frame import Dim
 from ..engine.splits import single
 from ..engine.splits.direct import Call, FilterSplit, Split
 from ..filters import EXACT, Filters, round_trip_error
 from ..lattice import Lattice, LatticeLike
+from .parts.state import BankState
 
 
-class Bank(nn.Module, abc.ABC):
+class Bank(BankState, abc.ABC):
     """A lattice, and a rule that turns parameters into taps.
 
     A new family implements `analysis_filters` and `synthesis_filters`, and at once works in
@@ -175,28 +174,6 @@ class Bank(nn.Module, abc.ABC):
             part._restart(generator)
         for parameter in self.parameters(recurse=False):
             perturb_(parameter, 0.5, generator)
-
-    def _apply(self, fn: Callable[[Tensor], Tensor], recurse: bool = True) -> Self:
-        tensors = itertools.chain(self.parameters(), self.buffers())
-        frozen = {id(t) for t in tensors if t.dtype == torch.float64 and not t.requires_grad}
-
-        def keep_precision(tensor: Tensor) -> Tensor:
-            result = fn(tensor)
-            if id(tensor) in frozen and result.dtype != tensor.dtype:
-                return tensor.to(result.device, widest(result.device))
-            return result
-
-        super()._apply(keep_precision, recurse)  # type: ignore[no-untyped-call]
-        return self
-
-    def _load_from_state_dict(self, state_dict: dict[str, Any], prefix: str, *args: Any) -> None:
-        # A designed bank's float64 parameters would otherwise be rounded to a new bank's float32.
-        for name, parameter in self.named_parameters():
-            if getattr(state_dict.get(prefix + name), "dtype", None) == torch.float64:
-                parameter.data = parameter.data.to(widest(parameter.device))
-                if parameter.grad is not None:
-                    parameter.grad.data = parameter.grad.data.to(parameter.dtype)
-        super()._load_from_state_dict(state_dict, prefix, *args)
 
 
 def outer_banks(module: nn.Module) -> list[Bank]:

@@ -16,7 +16,7 @@ from ..lattice.integer import Matrix
 from ..registry import register
 from .base import perturb_
 from .lifting import LiftingBank
-from .parts import bernstein_basis
+from .parts import bernstein_basis, choices
 
 
 @register
@@ -73,7 +73,7 @@ class BernsteinBank(LiftingBank):
         places = table(_places, arguments, torch.int64, halfband.device)
         taps = nn.functional.pad(halfband.flatten(), (0, 1)).index_select(0, places)
         gains = constant((math.sqrt(0.5), math.sqrt(2)), taps.dtype, taps.device)
-        return [2 * taps, -taps], gains * self.signs
+        return [2 * taps, -taps], gains * choices.signs(self.signs)
 
     def _restart(self, generator: torch.Generator) -> None:
         perturb_(self.alpha, 0.3, generator)

@@ -4,6 +4,7 @@ import warnings
 from typing import Any
 
 import numpy as np
+import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
@@ -13,6 +14,7 @@ from ..filters import EXACT, Filters, Symmetry, check_declared, round_trip_error
 from ..lattice import LatticeLike
 from ..registry import register
 from .base import Bank
+from .parts.restorable import has_values
 
 
 @register
@@ -50,14 +52,15 @@ class FIRBank(Bank):
             taps = side.taps.detach().to(widest(side.taps.device), copy=True)
             self.register_buffer(name, taps.contiguous())
         self._origins = (analysis.origin, synthesis.origin)
-        self._supports = (analysis.support, synthesis.support)
-        self._find_symmetry()
+        self._supports: tuple[tuple[int, ...] | None, ...] = (analysis.support, synthesis.support)
+        self._symmetries: tuple[Symmetry | None, ...] = (None, None)
+        self._values_changed()
         if not approximate and not (error := self._error()) <= EXACT:
             self.approximate = True
             warnings.warn(
                 f"these filters do not reconstruct perfectly (the error is {error:.3g}), so "
                 "inverse() is not exact; check their origins, or pass approximate=True",
-                stacklevel=2,
+                stacklevel=3,
             )
 
     @property
@@ -76,6 +79,11 @@ class FIRBank(Bank):
         return {"lattice": self.lattice, **filters, **marked}
 
     def _filters(self, taps: Tensor, side: int) -> Filters:
+        if taps.dtype in (torch.float16, torch.bfloat16) and not taps.requires_grad:
+            # FSDP's `buffer_dtype` and some loaders cast buffers behind the module's back.
+            exact = self._start.get(("analysis_taps", "synthesis_taps")[side], taps)
+            exact = exact.to(widest(taps.device)).to(taps.device)
+            taps = torch.where((exact.to(taps.dtype) == taps).all(), exact, taps)
         support, symmetry = self._supports[side], self._symmetries[side]
         return Filters(taps, self._origins[side], support=support, symmetry=symmetry)
 
@@ -96,14 +104,19 @@ class FIRBank(Bank):
     def _error(self) -> float:
         return round_trip_error(self.analysis_filters(), self.synthesis_filters(), self.lattice)
 
-    def _find_symmetry(self) -> None:
-        sides = zip((self.analysis_taps, self.synthesis_taps), self._origins, strict=True)
-        self._symmetries = tuple(_symmetry(taps.numpy(force=True), at) for taps, at in sides)
-
-    def _load_from_state_dict(self, state_dict: dict[str, Any], prefix: str, *args: Any) -> None:
-        super()._load_from_state_dict(state_dict, prefix, *args)
-        if not self.analysis_taps.is_meta:
-            self._find_symmetry()
+    def _values_changed(self) -> None:
+        both = (self.analysis_taps, self.synthesis_taps)
+        if not all(map(has_values, both)):
+            return
+        sides = [taps.detach().cpu().double().numpy() for taps in both]
+        self._symmetries = tuple(map(_symmetry, sides, self._origins))
+        # Transforms skip the taps outside the support, so it must cover any that were loaded.
+        self._supports = tuple(
+            None
+            if support and np.delete(taps.reshape(len(taps), -1), support, 1).any()
+            else support
+            for taps, support in zip(sides, self._supports, strict=True)
+        )
 
 
 def _symmetry(taps: NDArray[np.float64], origin: tuple[int, ...]) -> Symmetry | None:

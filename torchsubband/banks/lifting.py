@@ -16,7 +16,7 @@ from ..filters import Filters
 from ..lattice import LatticeLike
 from ..registry import register
 from .base import Bank, perturb_
-from .parts import cascade, conditioning, ladder, moments
+from .parts import cascade, choices, conditioning, ladder, moments
 
 # Steps pass over the data more often, so they win only if filters take this many times the work.
 _STEPS_PAY = 6.0
@@ -52,6 +52,7 @@ class LiftingBank(Bank):
     """
 
     signs: Tensor
+    _choices = ("signs",)
 
     def __init__(
         self,
@@ -110,11 +111,12 @@ class LiftingBank(Bank):
         steps, dc_gain = moments.impose(self._ladder, self.zeros, self._free_taps())
         if self.symmetric:
             steps = [torch.cat([half, half.flip(0)]) for half in steps]
+        signs = choices.signs(self.signs)
         if self.integer:
             unit = 2.0**TAP_BITS
-            return [round_through(taps * unit) / unit for taps in steps], self.signs.to(dc_gain)
+            return [round_through(taps * unit) / unit for taps in steps], signs.to(dc_gain)
         gain = math.sqrt(2) / dc_gain
-        return steps, torch.stack([gain, gain.reciprocal()]) * self.signs
+        return steps, torch.stack([gain, gain.reciprocal()]) * signs
 
     def _sides(self, steps: list[Tensor], gains: Tensor) -> tuple[Filters, Filters]:
         analysis, dual = [ladder.filters(self._ladder, steps, gains, d) for d in (False, True)]

@@ -14,7 +14,7 @@ from ..filters import Filters
 from ..lattice import LatticeLike
 from ..registry import register
 from .base import Bank, perturb_
-from .parts import cascade, conditioning, linear_cascade, rotations
+from .parts import cascade, choices, conditioning, linear_cascade, rotations
 from .parts.linear_cascade import SymmetryKind
 
 
@@ -52,6 +52,7 @@ class LinearPhaseBank(Bank):
 
     signs: Tensor
     stage_signs: Tensor
+    _choices = ("signs", "stage_signs")
 
     def __init__(
         self,
@@ -105,9 +106,10 @@ class LinearPhaseBank(Bank):
         return self._sides()
 
     def _sides(self) -> tuple[Filters, Filters]:
-        taps = linear_cascade.build_taps(self._form, self._blocks(), self.stage_signs)
+        signs, stage_signs = choices.signs(self.signs), choices.signs(self.stage_signs)
+        taps = linear_cascade.build_taps(self._form, self._blocks(), stage_signs)
         angles = (self.angles, self.stretch_angles, self.block_angles, self.block_stretch_angles)
-        taps = cascade.with_empty(taps, *angles, self.overhang_taps) * self.signs.unsqueeze(1)
+        taps = cascade.with_empty(taps, *angles, self.overhang_taps) * signs.unsqueeze(1)
         analysis, dual = [linear_cascade.to_filters(self._form, side) for side in taps.unbind(0)]
         return self._lengthen(analysis, dual) if sum(self.overhang) else (analysis, dual)
 

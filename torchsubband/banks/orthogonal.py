@@ -15,9 +15,10 @@ from ..lattice import LatticeLike
 from ..lattice.integer import Vector
 from ..registry import register
 from .base import Bank, perturb_
-from .parts import cascade, linear_cascade, rotations
+from .parts import cascade, choices, linear_cascade, rotations
 from .parts.factorization import factor_lowpass
 from .parts.linear_cascade import SymmetryKind
+from .parts.restorable import builder
 
 _HAAR_SYMMETRY = (((-1, 1),), ((-1, -1),))
 
@@ -57,6 +58,7 @@ class OrthogonalBank(Bank):
     signs: Tensor
     delays: Tensor
     stage_signs: Tensor
+    _choices = ("signs", "delays", "stage_signs")
 
     def __init__(
         self,
@@ -102,6 +104,7 @@ class OrthogonalBank(Bank):
         self.block_angles = nn.Parameter(torch.zeros(last))
 
     @classmethod
+    @builder
     def from_filter(cls, h: ArrayLike | Tensor, *, regular: bool | None = None) -> "OrthogonalBank":
         """Factor a 1-D orthogonal lowpass, of unit norm and even length, into float64 angles.
 
@@ -136,7 +139,7 @@ class OrthogonalBank(Bank):
         taps = cascade.place(torch.cat([block[:1], turned]) if self.regular else turned, box)
         if self.stages:
             ranks = table(_ranks, (self.lattice.bands, self.axes), torch.int64, device)
-            delayed = torch.diag_embed((ranks < self.delays.unsqueeze(1)).to(dtype))
+            delayed = torch.diag_embed((ranks < self.delays.round().unsqueeze(1)).to(dtype))
             bases = rotations.rotate(self.angles.to(dtype), delayed)
             projectors = (bases @ bases.mT).unbind(0)
             for projector, shift in zip(projectors[::-1], box.shifts[::-1], strict=True):
@@ -157,11 +160,12 @@ class OrthogonalBank(Bank):
         dtype = widest(self.angles.device)
         angles = linear_cascade.per_block(form, self.block_angles, self.angles, dtype)
         blocks = rotations.rotate(angles, linear_cascade.identity(form.size, angles))
-        taps = linear_cascade.build_taps(form, blocks, self.stage_signs)
+        taps = linear_cascade.build_taps(form, blocks, choices.signs(self.stage_signs))
         return linear_cascade.to_filters(form, self._signed(taps))
 
     def _signed(self, taps: Tensor) -> Tensor:
-        return cascade.with_empty(taps, self.angles, self.block_angles) * self.signs.unsqueeze(1)
+        signs = choices.signs(self.signs).unsqueeze(1)
+        return cascade.with_empty(taps, self.angles, self.block_angles) * signs
 
     def _analysis_and_dual(self) -> tuple[Filters, None]:
         return self.analysis_filters(), None

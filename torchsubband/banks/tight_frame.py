@@ -15,7 +15,7 @@ from ..lattice import LatticeLike
 from ..lattice.integer import Vector
 from ..registry import register
 from .base import Bank, perturb_
-from .parts import cascade, frame_start, linear_cascade, rotations
+from .parts import cascade, choices, frame_start, linear_cascade, rotations
 
 
 @register
@@ -50,6 +50,7 @@ class TightFrame(Bank):
 
     delays: Tensor
     stage_signs: Tensor
+    _choices = ("delays", "stage_signs")
 
     def __init__(
         self,
@@ -145,7 +146,7 @@ class TightFrame(Bank):
         if self.linear_phase:
             half = self.bands // 2
             start = table(frame_start.pairings, (matrix, half, self.axes), angles.dtype, device)
-            signs = self.stage_signs.to(angles.dtype).round().view(-1, 1, 1)
+            signs = choices.signs(self.stage_signs).to(angles.dtype).view(-1, 1, 1)
             flips = nn.functional.pad(signs, (half - 1, 0), value=1)
             turned = rotations.rotate(angles, start * flips)
             bases = torch.cat([linear_cascade.identity(half, angles).expand_as(turned), turned], 1)

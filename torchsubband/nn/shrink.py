@@ -7,12 +7,13 @@ import torch
 from torch import Tensor, nn
 
 from .. import _checks
+from ..banks.parts.restorable import Restorable
 from ..engine import Mode
 from ..transforms import Subbands
 from ._shared import PyramidLike, check_channels, detail_counts, resolve_pyramid, widen
 
 
-class SubbandShrink(nn.Module):
+class SubbandShrink(Restorable):
     """Shrink the details towards zero and invert: `(..., *size)` to the same shape.
 
     Each detail band has a learnable threshold t, which stays positive. A coefficient y becomes

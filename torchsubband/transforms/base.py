@@ -12,6 +12,7 @@ from ..banks import Bank
 from ..banks.base import describe
 from ..banks.parts.lists import BankList
 from ..banks.parts.names import BankLike
+from ..banks.parts.restorable import reset
 from ..banks.separable import build_splits, resolve_banks
 from ..engine import Mode
 from ..engine.frame import Dim, check_dim
@@ -64,6 +65,10 @@ class Transform(nn.Module):
         """Return the constructor's arguments by name. A bank file stores them."""
         bank = self.banks[0] if len(self.banks) == 1 else list(self.banks)
         return {"bank": bank, "levels": self.levels, "mode": self.mode, "dim": self.dim}
+
+    def reset_parameters(self) -> None:
+        """Restore the values that the banks were built or loaded with."""
+        reset(self)
 
     def extra_repr(self) -> str:
         return describe({k: v for k, v in self.arguments().items() if v is not None})

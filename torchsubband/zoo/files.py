@@ -13,7 +13,9 @@ import torch
 from torch import Tensor, nn
 
 from .._files import write_bytes
-from . import recipes
+from ..banks.parts.restorable import builder
+from ..banks.parts.state import whole_state
+from . import hub, recipes
 
 FORMAT_VERSION = 1
 MAX_HEADER = 2**22
@@ -49,7 +51,7 @@ def to_bytes(module: nn.Module, card: dict[str, Any] | None = None) -> bytes:
         raise TypeError(f"save takes a bank or a transform first, got {type(module).__name__}")
     if not isinstance(card, (dict, type(None))):
         raise TypeError(f"card must be a dict, got {type(card).__name__}")
-    writer = recipes.Writer(_state(module))
+    writer = recipes.Writer(whole_state(module))
     description = {"format_version": FORMAT_VERSION, **writer.module(module), "card": card or {}}
     tensors = {
         name: tensor.detach().to("cpu", copy=True).contiguous()
@@ -76,12 +78,13 @@ def read_card(path: Path) -> dict[str, Any]:
     return card
 
 
+@builder
 def from_bytes(data: bytes, source: str) -> nn.Module:
     """Build the module in a bank file's content; `source` names it in errors."""
     description, tensors = _parse(data, source)
     token = _building.set(True)
     try:
-        with warnings.catch_warnings():
+        with hub.no_downloads(), warnings.catch_warnings():
             # What a constructor would warn of, such as filters that do not invert, is a fault here.
             warnings.simplefilter("error", UserWarning)
             module = recipes.Reader(tensors).module(description).double()
@@ -140,18 +143,10 @@ def _checksum(text: str, tensors: dict[str, Tensor]) -> str:
     return digest.hexdigest()
 
 
-def _state(module: nn.Module) -> dict[str, Tensor]:
-    """Return the state, with a shared tensor under its first name only."""
-    unique: dict[int, tuple[str, Tensor]] = {}
-    for name, tensor in module.state_dict(keep_vars=True).items():
-        unique.setdefault(id(tensor), (name, tensor))
-    return dict(unique.values())
-
-
 def _fill(module: nn.Module, tensors: dict[str, Tensor]) -> None:
     expected, found = (
         {name: (t.shape, t.is_floating_point() or t.dtype) for name, t in state.items()}
-        for state in (_state(module), tensors)
+        for state in (whole_state(module), tensors)
     )
     if found != expected:
         wrong = sorted({name for name, _ in found.items() ^ expected.items()})

@@ -11,6 +11,7 @@ from torch.nn import functional
 from ... import _checks
 from ..._static import sizes, static
 from ...banks import Bank
+from ...banks.parts.restorable import Restorable
 from ...lattice import integer
 from ...lattice.integer import Matrix, Vector
 from ...registry import register
@@ -35,7 +36,7 @@ _CONVOLUTIONS: dict[int, Callable[..., Tensor]] = {
 
 
 @register
-class Denoiser(nn.Module):
+class Denoiser(Restorable):
     """Shrinks subbands by learned thresholds, and averages the result over shifts of the signal.
 
     In units of σ, a detail coefficient c is multiplied by `sigmoid(w·log(1 + c²) − θ)`, a smooth
@@ -129,7 +130,7 @@ class _Pass(nn.Module):
         return total / shifts
 
 
-class _Thresholds(nn.Module):
+class _Thresholds(Restorable):
     """The shrinkage of one level's detail bands."""
 
     def __init__(
@@ -140,7 +141,7 @@ class _Thresholds(nn.Module):
         def weights(*shape: int, gain: float = 0.5) -> nn.Parameter:
             values = torch.randn(shape, generator=generator, device="cpu")
             values *= gain / math.sqrt(math.prod(shape[1:]))
-            return nn.Parameter(values.to(torch.get_default_device()))
+            return nn.Parameter(values.to(self.slopes.device))
 
         channels = bands * (1 + guided)
         # Before training, a first pass cuts at 2.5σ, and a later one where the estimate is σ.

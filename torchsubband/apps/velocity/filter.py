@@ -11,6 +11,7 @@ from ... import _checks
 from ..._static import constant, fixed, sizes, widest
 from ...banks import Bank, SeparableBank
 from ...banks.parts.names import BankLike
+from ...banks.parts.restorable import Restorable
 from ...engine.frame import Frame
 from ...engine.geometry.plan import Level
 from ...engine.splits import levels as chains
@@ -34,7 +35,7 @@ class State(NamedTuple):
     memories: tuple[Memory, ...]
 
 
-class VelocityFilter(nn.Module):
+class VelocityFilter(Restorable):
     """Keep what moves at one velocity in `(..., T, H, W)`, and smear the rest away.
 
     This is Lazar and Bruton's mixed-domain filter. Every bin ω of each frame's DFT passes through

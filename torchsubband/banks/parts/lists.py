@@ -1,6 +1,7 @@
 """`BankList`: banks in order, of which some may be the same."""
 
 from collections.abc import Iterator, Sequence
+from typing import overload
 
 from torch import nn
 
@@ -24,7 +25,15 @@ class BankList(nn.Module):
     def __len__(self) -> int:
         return len(self._names)
 
-    def __getitem__(self, index: int) -> Bank:
+    @overload
+    def __getitem__(self, index: int) -> Bank: ...
+
+    @overload
+    def __getitem__(self, index: slice) -> "BankList": ...
+
+    def __getitem__(self, index: int | slice) -> "Bank | BankList":
+        if isinstance(index, slice):
+            return BankList(list(self)[index])
         bank: Bank = getattr(self, self._names[index])
         return bank
 

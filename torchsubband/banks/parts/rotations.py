@@ -40,7 +40,7 @@ def nudge(*shape: int) -> Tensor:
     """Return small fixed values that move a start off its symmetries, where gradients vanish."""
     steps = torch.arange(1, math.prod(shape) + 1, dtype=torch.float64, device="cpu")
     values: Tensor = 0.05 * torch.sin(steps**2).view(shape) / max(shape[-1], 1) ** 0.25
-    return values.to(torch.get_default_device(), torch.get_default_dtype())
+    return values.to(torch.empty(0))
 
 
 def dct(factors: tuple[int, ...]) -> NDArray[np.float64]:

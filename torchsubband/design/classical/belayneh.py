@@ -13,6 +13,7 @@ from ... import _checks, metrics
 from ...banks import Bank, OrthogonalBank
 from ...banks.parts import cascade
 from ...banks.parts.names import load_bank
+from ...banks.parts.restorable import builder
 from ...filters import live_positions
 from ...lattice import Lattice, LatticeLike, integer, layout
 from ...lattice.integer import Matrix, Vector
@@ -24,6 +25,7 @@ _STEPS = 60
 _MOST_CONDITIONS = 24
 
 
+@builder
 def rotation_cascade(
     lattice: LatticeLike, angles: Sequence[float], *, axes: Sequence[int] | None = None
 ) -> OrthogonalBank:
@@ -50,6 +52,7 @@ def rotation_cascade(
     return _bank(found, chosen, turns.cumsum()[:-1], excess)
 
 
+@builder
 def raise_dimension(
     bank: Any,
     lattice: LatticeLike,

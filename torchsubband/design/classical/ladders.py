@@ -9,6 +9,7 @@ import torch
 from ... import _checks, metrics
 from ...banks import LiftingBank, SeparableBank, TreeBank
 from ...banks.parts import moments
+from ...banks.parts.restorable import builder
 from ...filters import Filters
 from ...lattice import Lattice, LatticeLike
 from . import _taps
@@ -18,6 +19,7 @@ from .halfband import bernstein_halfband
 _TOLERANCE = 1e-6
 
 
+@builder
 def ladder_bank(
     first: Any, second: Any = None, *, lattice: "LatticeLike | None" = None, swap: bool = False
 ) -> LiftingBank:
@@ -52,6 +54,7 @@ def ladder_bank(
     return _lifting(found, steps, not swap, [min(n, moments.MOST_ZEROS) for n in orders])
 
 
+@builder
 def three_five_bank(
     lattice: LatticeLike,
     *,
@@ -79,6 +82,7 @@ def three_five_bank(
     return ladder_bank(first, second, lattice=found)
 
 
+@builder
 def four_channel_bank(lattice: LatticeLike, degree: int = 3, *, swap: bool = False) -> TreeBank:
     """Return a linear-phase PR bank with four bands, made of two Bernstein ladders.
 

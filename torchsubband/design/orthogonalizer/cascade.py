@@ -100,6 +100,7 @@ def fit_cascade(
         if fits[-1][0] < 1e-6:
             break
     distance, best = min(fits, key=lambda fit: fit[0])
+    best._remember()
     return (best, distance) if _checks.flag("return_distance", return_distance) else best
 
 

@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from typing import Any, ClassVar, TypeAlias
 
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
 from .... import _checks
 from ....banks import Bank, SeparableBank
 from ....banks.parts.filter_arrays import centred, listed_arrays, stack_pair
+from ....banks.parts.restorable import Restorable
 from ....engine.geometry.borders import MODES
 from ....zoo import to_pywt
 from ..._wavelets import Wave, named_filters, per_axis
@@ -19,7 +20,7 @@ WaveLike: TypeAlias = str | Bank | Sequence[Any] | Any
 _ULPS = 4
 
 
-class WaveletModule(nn.Module):
+class WaveletModule(Restorable):
     """One direction of a wavelet, along `_ndim` axes.
 
     The buffers hold the reversed analysis filters, or else the synthesis filters, and are what
