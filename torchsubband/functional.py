@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from torch import Tensor
 
-from .engine import Mode
+from ._modes import OneMode, plain_mode
 from .engine.frame import Dim
 from .engine.splits import single
 from .engine.splits.direct import Call, FilterSplit, Split
@@ -20,7 +20,7 @@ def analyze(
     filters: Filters,
     lattice: LatticeLike,
     *,
-    mode: Mode = "periodization",
+    mode: OneMode = "periodization",
     dim: Dim = None,
     partner: Filters | None = None,
 ) -> Tensor:
@@ -33,7 +33,9 @@ def analyze(
     >>> tsb.functional.analyze(torch.arange(6.0), pairs, 2)
     tensor([[1., 5., 9.]])
     """
-    return single.analyze(_prepare(filters, partner, lattice, False), x, filters.ndim, mode, dim)
+    return single.analyze(
+        _prepare(filters, partner, lattice, False), x, filters.ndim, plain_mode(mode), dim
+    )
 
 
 def synthesize(
@@ -42,7 +44,7 @@ def synthesize(
     lattice: LatticeLike,
     *,
     shape: Sequence[int] | None = None,
-    mode: Mode = "periodization",
+    mode: OneMode = "periodization",
     dim: Dim = None,
     partner: Filters | None = None,
 ) -> Tensor:
@@ -57,7 +59,7 @@ def synthesize(
     tensor([1., 1., 2., 2.])
     """
     prepare = _prepare(filters, partner, lattice, True)
-    return single.merge(prepare, y, filters.ndim, mode, dim, shape, inverse=True)
+    return single.merge(prepare, y, filters.ndim, plain_mode(mode), dim, shape, inverse=True)
 
 
 def _prepare(

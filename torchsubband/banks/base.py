@@ -8,12 +8,13 @@ from typing import Any, Self
 import torch
 from torch import Tensor, nn
 
-from ..engine import Mode
+from .._modes import ModeLike, call_mode, read_mode
 from ..engine.frame import Dim
 from ..engine.splits import single
 from ..engine.splits.direct import Call, FilterSplit, Split
 from ..filters import EXACT, Filters, round_trip_error
 from ..lattice import Lattice, LatticeLike
+from .parts.borders import bordered_split
 from .parts.state import BankState
 
 
@@ -51,7 +52,8 @@ class Bank(BankState, abc.ABC):
             cls.arguments = Bank.arguments  # type: ignore[method-assign]
         # Nor do its shortcuts hold for new filters, which they would bypass.
         if vars(cls).keys() & {"analysis_filters", "synthesis_filters"}:
-            for hook in {"_split", "_analysis_and_dual", "_maps_integers"} - vars(cls).keys():
+            hooks = {"_split", "_axis_factors", "_analysis_and_dual", "_maps_integers"}
+            for hook in hooks - vars(cls).keys():
                 setattr(cls, hook, getattr(Bank, hook))
 
     def __init__(self, lattice: LatticeLike) -> None:
@@ -90,22 +92,22 @@ class Bank(BankState, abc.ABC):
             analysis, synthesis = self.analysis_filters(), self.synthesis_filters()
         return round_trip_error(analysis, synthesis, self.lattice) <= EXACT
 
-    def forward(self, x: Tensor, *, mode: Mode = "periodization", dim: Dim = None) -> Tensor:
+    def forward(self, x: Tensor, *, mode: ModeLike = "periodization", dim: Dim = None) -> Tensor:
         """Split `(..., *size)` into subbands `(..., M, *grid)`.
 
         Args:
-            mode: How the borders are continued.
+            mode: How the borders are continued. A separable bank takes one for each axis.
             dim: The axes to transform, if not the last ones. The band axis goes before the first.
         """
-        ndim = self.lattice.ndim
-        return single.analyze(self._split, x, ndim, mode, dim, integers=self._maps_integers())
+        ndim, (prepare, plain) = self.lattice.ndim, self._in_mode(mode)
+        return single.analyze(prepare, x, ndim, plain, dim, integers=self._maps_integers())
 
     def inverse(
         self,
         y: Tensor,
         shape: Sequence[int] | None = None,
         *,
-        mode: Mode = "periodization",
+        mode: ModeLike = "periodization",
         dim: Dim = None,
     ) -> Tensor:
         """Merge subbands `(..., M, *grid)` back into `(..., *size)`.
@@ -117,18 +119,20 @@ class Bank(BankState, abc.ABC):
             dim: The transformed axes of the signal, as in the analysis.
         """
         ndim, integers = self.lattice.ndim, self._maps_integers()
-        return single.merge(self._split, y, ndim, mode, dim, shape, inverse=True, integers=integers)
+        prepare, plain = self._in_mode(mode)
+        return single.merge(prepare, y, ndim, plain, dim, shape, inverse=True, integers=integers)
 
     def adjoint(
         self,
         y: Tensor,
         shape: Sequence[int] | None = None,
         *,
-        mode: Mode = "periodization",
+        mode: ModeLike = "periodization",
         dim: Dim = None,
     ) -> Tensor:
         """Apply the transpose of the analysis, borders included, with the options of `inverse`."""
-        return single.merge(self._split, y, self.lattice.ndim, mode, dim, shape, inverse=False)
+        prepare, plain = self._in_mode(mode)
+        return single.merge(prepare, y, self.lattice.ndim, plain, dim, shape, inverse=False)
 
     def arguments(self) -> dict[str, Any]:
         """Return the constructor's arguments by name. A bank file stores them."""
@@ -142,6 +146,15 @@ class Bank(BankState, abc.ABC):
 
     def extra_repr(self) -> str:
         return describe(self.arguments())
+
+    def _in_mode(self, mode: ModeLike) -> tuple[single.Prepare, str]:
+        """Return what builds the split in any mode, and the mode of the call that it expects."""
+        modes = read_mode(mode, self.lattice.ndim)
+        return lambda call: bordered_split(self, modes, call), call_mode(modes)
+
+    def _axis_factors(self) -> list["Bank"]:
+        """Return the banks whose separable product this one is, in the order of their axes."""
+        return [self]
 
     def _split(self, call: Call) -> Split:
         """Build the taps for one call. A family may return its factors or lifting steps instead."""

@@ -1,12 +1,14 @@
 """`SeparableBank`: banks side by side, each on its own axes."""
 
 import functools
+import os
 from collections.abc import Sequence
 from typing import Any
 
 import torch
 
 from .. import _checks
+from .._modes import Modes
 from .._static import constant, widest
 from ..engine.splits.direct import Call, FilterSplit, Split
 from ..engine.splits.product import ProductSplit
@@ -14,6 +16,7 @@ from ..filters import Filters
 from ..lattice import integer
 from ..registry import register
 from .base import Bank
+from .parts.borders import bordered_split
 from .parts.lists import BankList
 from .parts.names import BankLike, load_bank
 
@@ -61,6 +64,9 @@ class SeparableBank(Bank):
     def _parts(self) -> list[Bank]:
         return [bank for bank in self.factors if not isinstance(bank, _Untouched)]
 
+    def _axis_factors(self) -> list[Bank]:
+        return [part for factor in self.factors for part in factor._axis_factors()]
+
     def _split(self, call: Call) -> Split:
         return ProductSplit(build_splits(list(self.factors), call), lambda: self._dense_split(call))
 
@@ -105,12 +111,14 @@ def _impulse(dtype: torch.dtype, device: torch.device) -> Filters:
     return Filters(constant(((1.0,),), dtype, device), 0, symmetry=(((0, 1),),))
 
 
-def build_splits(banks: Sequence[Bank], call: Call) -> list[Split]:
-    """Return each bank's split, building the taps of a repeated bank once."""
+def build_splits(banks: Sequence[Bank], call: Call, mode: Modes | None = None) -> list[Split]:
+    """Return each bank's split, in the call's mode or in `mode`, building repeated taps once."""
     splits: list[Split] = []
     for i, bank in enumerate(banks):
         earlier = [j for j in range(i) if banks[j] is bank]
-        splits.append(splits[earlier[0]] if earlier else bank._split(call))
+        splits.append(
+            splits[earlier[0]] if earlier else bordered_split(bank, mode or call.mode, call)
+        )
     return splits
 
 
@@ -130,8 +138,9 @@ def resolve_bank(bank: BankLike, ndim: int | None) -> Bank:
     """Return the bank that a transform or a layer was given, which never guesses `ndim`."""
     found = load_bank(bank)
     if ndim is None and found is not bank and found.lattice.ndim == 1:
+        name = repr(str(bank)) if isinstance(bank, (str, os.PathLike)) else "a wavelet"
         raise ValueError(
-            f"{str(bank)!r} is a 1-D bank, so say how many axes to transform: "
+            f"{name} is a 1-D bank, so say how many axes to transform: "
             "ndim=1 for signals, ndim=2 for images, ndim=3 for volumes"
         )
     return with_ndim(found, ndim)

@@ -12,12 +12,12 @@ from torch import Tensor
 from .. import _checks
 from .._static import static, table, widest
 from ..banks import Bank
+from ..banks.parts.borders import upright_product
 from ..banks.parts.filter_arrays import centred, listed_arrays, stack_pair
 from ..engine.splits.direct import Call, FilterSplit, Split
-from ..engine.splits.product import ProductSplit
 from ..filters import Filters
 from ..lattice import integer
-from ..transforms.depth import filter_lengths
+from ..transforms.depth import deepest, filter_lengths
 from ..zoo import list_banks, load, to_pywt
 from ..zoo.wavelets import wavelet_names
 
@@ -55,19 +55,21 @@ def read_wavelet(wavelet: Any, like: Tensor, *, inverse: bool) -> Wave:
 
 def per_axis(wave: Wave, ndim: int) -> list[Wave]:
     """Return the factors that together halve `ndim` axes."""
-    if not isinstance(wave, Bank) or wave.lattice.rows == ((2,),):
+    if not isinstance(wave, Bank) or (wave.lattice.rows == ((2,),) and wave.bands == 2):
         return [wave] * ndim
-    if wave.lattice.rows != integer.diagonal_matrix((2,) * ndim):
+    if wave.lattice.rows != integer.diagonal_matrix((2,) * ndim) or wave.bands != 2**ndim:
         raise ValueError(
             f"a bank that stands for a wavelet must halve one axis, or each of these {ndim}, but "
-            f"this one has {wave.lattice}; torchsubband.Pyramid takes any bank"
+            f"this one has {wave.bands} bands on {wave.lattice}; torchsubband.Pyramid takes any"
         )
     return [wave]
 
 
-def filter_length(wave: Wave) -> int:
-    """Return the length that PyWavelets would give the filters, which sets the default depth."""
-    return max(filter_lengths(wave) if isinstance(wave, Bank) else wave.shape)
+def max_level(wave: Wave, size: Sequence[int]) -> int:
+    """Return the depth that `pywt.dwtn_max_level` gives."""
+    factors = per_axis(wave, len(size))
+    lengths = [n for f in factors for n in (filter_lengths(f) if isinstance(f, Bank) else f.shape)]
+    return deepest(size, tuple([(max(length - 1, 1), 2) for length in lengths]))
 
 
 def build_split(waves: Sequence[Wave], call: Call) -> Split:
@@ -80,11 +82,7 @@ def build_split(waves: Sequence[Wave], call: Call) -> Split:
             splits.append(wave._split(call))
         else:
             splits.append(FilterSplit(((2,),), wave, None, call, "a wavelet given by its filters"))
-    return splits[0] if len(splits) == 1 else ProductSplit(splits, _never_dense)
-
-
-def _never_dense() -> Split:
-    raise AssertionError("levels that halve every axis cannot mix axes")
+    return upright_product(splits)
 
 
 def _named_side(name: str, inverse: bool) -> Rows:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from .channels import PerChannel
 from .conv import SubbandConv
+from .lifting import Lifting
 from .loss import SubbandLoss
 from .resample import SubbandDown, SubbandPool, SubbandUp
 from .shrink import SubbandShrink
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
     from .vision import RandomSubbandGain, ToSubbands
 
 __all__ = [
+    "Lifting",
     "PerChannel",
     "RandomSubbandGain",
     "SubbandConv",

@@ -2,24 +2,27 @@
 
 import os
 from collections.abc import Sequence
-from typing import Any, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import torch
 from torch import Tensor
 
 from .. import _checks, registry
+from .._modes import ModeLike, read_mode
 from ..banks import Bank
 from ..banks.parts.names import BankLike
-from ..engine import Mode
+from ..lattice.integer import Vector
 from ..transforms import Pyramid, Undecimated
 from ..transforms.base import Transform
 
 Multiscale: TypeAlias = Pyramid | Undecimated
 PyramidLike: TypeAlias = BankLike | Sequence[BankLike] | Multiscale
+Order: TypeAlias = Literal["channel", "band"]
+ORDERS = ("channel", "band")
 
 
 def resolve_pyramid(
-    bank: PyramidLike, levels: int | None, mode: Mode | None, ndim: int | None
+    bank: PyramidLike, levels: int | None, mode: ModeLike | None, ndim: int | None
 ) -> Multiscale:
     """Return the pyramid of a bank, or a whole transform as it is."""
     found: Any = registry.load(bank, None) if isinstance(bank, (str, os.PathLike)) else bank
@@ -29,7 +32,8 @@ def resolve_pyramid(
                 f"expected a bank, a Pyramid or an Undecimated, got {type(found).__name__}"
             )
         found = Pyramid(bank, levels, mode=mode or "periodization", ndim=ndim)  # type: ignore[arg-type]
-    for name, value in (("levels", levels), ("mode", mode), ("ndim", ndim)):
+    modes = None if mode is None else read_mode(mode, found.ndim)
+    for name, value in (("levels", levels), ("mode", modes), ("ndim", ndim)):
         if value not in (None, getattr(found, name)):
             raise ValueError(
                 f"{name}={value!r} contradicts this {type(found).__name__}, which has "
@@ -63,6 +67,35 @@ def check_channels(x: Tensor, ndim: int, channels: int | None = None) -> None:
             f"expected a tensor of shape (..., {channels or 'channels'}, *size) with {ndim} axes "
             f"in size, got {tuple(x.shape)}"
         )
+
+
+def check_fit(size: Vector, period: Vector) -> None:
+    """Raise unless a layer is a bijection at this size."""
+    if any([n % step for n, step in zip(size, period, strict=True)]):
+        raise ValueError(
+            f"log_det needs a size that is a multiple of {period}, got {size}: any other "
+            "is padded, so the layer is no bijection; crop or pad the input"
+        )
+
+
+def to_channels(y: Tensor, ndim: int, order: Order) -> Tensor:
+    """Turn `(..., C, M, *grid)` into `(..., C·M, *grid)`."""
+    y = y.transpose(-ndim - 2, -ndim - 1) if order == "band" else y
+    return y.flatten(-ndim - 2, -ndim - 1)
+
+
+def from_channels(y: Tensor, ndim: int, bands: int, order: Order) -> Tensor:
+    """Invert `to_channels`."""
+    check_channels(y, ndim)
+    axis = -ndim - 1
+    if y.shape[axis] % bands:
+        raise ValueError(
+            f"the number of channels must be a multiple of the bank's {bands} bands, got "
+            f"{y.shape[axis]} in shape {tuple(y.shape)}"
+        )
+    if order == "band":
+        return torch.unflatten(y, axis, (bands, y.shape[axis] // bands)).transpose(axis - 1, axis)
+    return torch.unflatten(y, axis, (y.shape[axis] // bands, bands))
 
 
 def widen(x: Tensor) -> Tensor:

@@ -2,28 +2,46 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import torch
 from torch import Tensor, nn
 
 from .. import _checks
+from .._modes import ModeLike, call_mode, each_axis, expands, read_mode
 from .._static import sizes
 from ..banks import Bank
 from ..banks.parts.names import BankLike
 from ..banks.separable import resolve_bank
-from ..engine import Mode
-from ..engine.geometry.borders import MODES
+from ..engine.splits import single
 from ..lattice import integer, layout
 from ..lattice.integer import Vector
-from ._shared import check_channels, check_linear, widen
+from ._central import CentralSplit
+from ._shared import (
+    ORDERS,
+    Order,
+    check_channels,
+    check_fit,
+    check_linear,
+    from_channels,
+    to_channels,
+    widen,
+)
 from .channels import PerChannel, channel_banks
 
 
 class _Level(nn.Module):
     """One level of a bank, with its border mode."""
 
+    expand = True
+
     def __init__(
-        self, bank: BankLike | PerChannel, *, mode: Mode = "periodization", ndim: int | None = None
+        self,
+        bank: BankLike | PerChannel,
+        *,
+        mode: ModeLike = "periodization",
+        ndim: int | None = None,
+        expand: bool = True,
     ) -> None:
         super().__init__()
         self.bank = bank if isinstance(bank, PerChannel) else resolve_bank(bank, ndim)
@@ -32,20 +50,63 @@ class _Level(nn.Module):
             raise ValueError(
                 f"ndim={ndim} does not suit {self.ndim}-D banks; pass it to PerChannel"
             )
-        _checks.choice("mode", mode, MODES)
-        self.mode: Mode = mode
+        self.mode: Any = read_mode(mode, self.ndim)
+        self.expand = _checks.flag("expand", expand)
 
     def extra_repr(self) -> str:
-        return f"mode={self.mode!r}"
+        return f"mode={self.mode!r}" + ("" if self.expand else ", expand=False")
+
+    def _analyze(self, x: Tensor) -> Tensor:
+        """Return `(..., M, *grid)`."""
+        if not self._crops():
+            y: Tensor = self.bank(x, mode=self.mode)
+            return y
+        if not isinstance(self.bank, PerChannel):
+            return self._central(self.bank, x)
+        check_channels(x, self.ndim, self.bank.channels)
+        pairs = zip(channel_banks(self.bank), x.unbind(-self.ndim - 1), strict=True)
+        return torch.stack([self._central(*pair) for pair in pairs], -self.ndim - 2)
+
+    def _synthesize(self, y: Tensor, shape: Sequence[int] | None) -> Tensor:
+        if not self._crops():
+            x: Tensor = self.bank.inverse(y, shape, mode=self.mode)
+            return x
+        if not isinstance(self.bank, PerChannel):
+            return self._central_inverse(self.bank, y, shape)
+        pairs = zip(channel_banks(self.bank), y.unbind(-self.ndim - 2), strict=True)
+        return torch.stack([self._central_inverse(*pair, shape) for pair in pairs], -self.ndim - 1)
+
+    def _crops(self) -> bool:
+        return not self.expand and any([expands(m) for m in each_axis(self.mode, self.ndim)])
+
+    def _central(self, bank: Bank, x: Tensor) -> Tensor:
+        return single.analyze(self._prepare(bank), x, self.ndim, call_mode(self.mode), None)
+
+    def _central_inverse(self, bank: Bank, y: Tensor, shape: Sequence[int] | None) -> Tensor:
+        mode = call_mode(self.mode)
+        return single.merge(self._prepare(bank), y, self.ndim, mode, None, shape, inverse=True)
+
+    def _prepare(self, bank: Bank) -> single.Prepare:
+        return lambda call: CentralSplit(bank, self.mode, call)
 
 
 class _Invertible(_Level):
     """A level that keeps every band, and so has a determinant."""
 
+    order: Order = "channel"
+
     def __init__(
-        self, bank: BankLike | PerChannel, *, mode: Mode = "periodization", ndim: int | None = None
+        self,
+        bank: BankLike | PerChannel,
+        *,
+        mode: ModeLike = "periodization",
+        ndim: int | None = None,
+        order: Order = "channel",
+        expand: bool = True,
     ) -> None:
-        super().__init__(bank, mode=mode, ndim=ndim)
+        super().__init__(bank, mode=mode, ndim=ndim, expand=expand)
+        _checks.choice("order", order, ORDERS)
+        self.order = order
         # Fixed filters and a user's own are judged by value, which a forward pass must not read.
         self._exact = all(
             any(t.is_meta for t in (*part.parameters(), *part.buffers()))
@@ -53,20 +114,21 @@ class _Invertible(_Level):
             for part in channel_banks(self.bank)
         )
 
+    def extra_repr(self) -> str:
+        return super().extra_repr() + (", order='band'" if self.order == "band" else "")
+
     def _log_det(self, like: Tensor, channels: int, size: Vector) -> Tensor:
         """Return log|det| of the analysis of `(channels, *size)`, for each sample of `like`."""
         period = integer.period(self.bank.lattice.rows)
-        if self.mode != "periodization":
-            raise ValueError(f'log_det needs mode="periodization", got {self.mode!r}')
+        if any([m not in ("periodization", "orthogonal") for m in each_axis(self.mode, self.ndim)]):
+            raise ValueError(
+                f'log_det needs mode="periodization" or "orthogonal", got {self.mode!r}'
+            )
         if channel_banks(self.bank)[0].bands > self.bank.lattice.bands:
             raise ValueError("log_det needs critical sampling, and this bank is oversampled")
         if not self._exact:
             raise ValueError("log_det needs perfect reconstruction, and this bank is approximate")
-        if layout.round_up(size, period) != size:
-            raise ValueError(
-                f"log_det needs a size that is a multiple of {period}, got {size}: any other "
-                "is padded, so the layer is no bijection; crop or pad the input"
-            )
+        check_fit(size, period)
         blocks = channels * math.prod(size) // self.bank.lattice.bands * (1 + like.is_complex())
         mean = torch.stack([_log_det_per_block(bank) for bank in channel_banks(self.bank)]).mean()
         wide = like.dtype in (torch.float64, torch.complex128)
@@ -85,8 +147,11 @@ class SubbandDown(_Invertible):
 
     Args:
         bank: A bank, its name, or a `PerChannel`.
-        mode: How the borders are continued.
+        mode: How the borders are continued. A separable bank takes one for each axis.
         ndim: How many axes a 1-D bank is to transform. Its name requires this.
+        order: `"band"` makes it channel `k·C + c`, as from concatenating the bands.
+        expand: False keeps ⌈n/M⌉ coefficients in every mode, aligned as with periodization, like
+            a padded strided convolution. The inverse is then exact only away from the borders.
 
     >>> down = tsb.nn.SubbandDown(tsb.OrthogonalBank(2, stages=2), ndim=2)
     >>> x = torch.rand(1, 3, 16, 16)
@@ -99,8 +164,7 @@ class SubbandDown(_Invertible):
     def forward(self, x: Tensor) -> Tensor:
         """Return the subbands as channels."""
         check_channels(x, self.ndim)
-        y: Tensor = self.bank(x, mode=self.mode)
-        return y.flatten(-self.ndim - 2, -self.ndim - 1)
+        return to_channels(self._analyze(x), self.ndim, self.order)
 
     def log_det(self, x: Tensor) -> Tensor:
         """Return log|det| of the Jacobian for each sample of `(..., C, *size)`, as `(...)`.
@@ -128,8 +192,7 @@ class SubbandUp(_Invertible):
 
     def forward(self, y: Tensor, shape: Sequence[int] | None = None) -> Tensor:
         """Merge the channels. `shape`, such as a skip connection's, restores a padded size."""
-        x: Tensor = self.bank.inverse(self._unflatten(y), shape, mode=self.mode)
-        return x
+        return self._synthesize(self._unflatten(y), shape)
 
     def log_det(self, y: Tensor) -> Tensor:
         """Return minus `SubbandDown.log_det` for each sample of `(..., C·M, *grid)`."""
@@ -139,14 +202,9 @@ class SubbandUp(_Invertible):
         return -self._log_det(y, channels, size)
 
     def _unflatten(self, y: Tensor) -> Tensor:
-        axis, bands = -self.ndim - 1, channel_banks(self.bank)[0].bands
+        bands = channel_banks(self.bank)[0].bands
         check_channels(y, self.ndim, self._channels(bands))
-        if y.shape[axis] % bands:
-            raise ValueError(
-                f"the number of channels must be a multiple of the bank's {bands} bands, got "
-                f"{y.shape[axis]} in shape {tuple(y.shape)}"
-            )
-        return torch.unflatten(y, axis, (y.shape[axis] // bands, bands))
+        return from_channels(y, self.ndim, bands, self.order)
 
 
 class SubbandPool(_Level):
@@ -154,22 +212,27 @@ class SubbandPool(_Level):
 
     A regular bank keeps constants. `"haar"` is average pooling. `"rbio2.2"` with `mode="mirror"` is
     the binomial filter [1, 2, 1]/4, with the size and alignment of a padded stride-2 convolution.
-    The options are those of `SubbandDown`.
+    The options are those of `SubbandDown`, without `order`.
 
     >>> tsb.nn.SubbandPool("rbio2.2", mode="mirror", ndim=1)(torch.tensor([[0.0, 8, 0, 8, 0]]))
     tensor([[4., 4., 4.]])
     """
 
     def __init__(
-        self, bank: BankLike | PerChannel, *, mode: Mode = "periodization", ndim: int | None = None
+        self,
+        bank: BankLike | PerChannel,
+        *,
+        mode: ModeLike = "periodization",
+        ndim: int | None = None,
+        expand: bool = True,
     ) -> None:
-        super().__init__(bank, mode=mode, ndim=ndim)
+        super().__init__(bank, mode=mode, ndim=ndim, expand=expand)
         for part in channel_banks(self.bank):
             check_linear(part)
 
     def forward(self, x: Tensor) -> Tensor:
         """Return the pooled channels."""
-        y: Tensor = self.bank(widen(x), mode=self.mode)
+        y = self._analyze(widen(x))
         return (y.select(-self.ndim - 1, 0) / math.sqrt(self.bank.lattice.bands)).to(x.dtype)
 
 

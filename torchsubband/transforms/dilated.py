@@ -7,6 +7,7 @@ from typing import NamedTuple
 from torch import Tensor
 
 from .. import _checks
+from .._modes import Modes, each_axis
 from .._static import static
 from ..banks import Bank, SeparableBank
 from ..engine import operators
@@ -53,11 +54,17 @@ class DilatedLevel:
     """The map `y[k, p] = gain·Σ h_k[n]·x[p − basis·n]`, applied factor by factor.
 
     Periodization is circular. Any other mode keeps every position that the inverse reads, so
-    each axis grows by `growth`.
+    each axis grows by `growth`, of which `before` lies ahead of the signal.
     """
 
     def __init__(
-        self, factors: list[Factor], basis: Matrix, cosets: int, gain: float, call: Call
+        self,
+        factors: list[Factor],
+        basis: Matrix,
+        cosets: int,
+        gain: float,
+        call: Call,
+        mode: Modes,
     ) -> None:
         blocks = _blocks(basis, tuple([factor.analysis.ndim for factor in factors]))
         if blocks is None:
@@ -66,9 +73,16 @@ class DilatedLevel:
         self._factors, self._blocks, self._gain, self._call = factors, blocks, gain, call
         self._cosets = cosets
         self._sides = [(f.analysis._structure(), f.dual._structure()) for f in factors]
-        self.growth = (0,) * len(basis)
-        if call.mode != "periodization":
-            self.growth = _growth(tuple(self._sides), blocks)
+        modes = each_axis(mode, len(basis))
+        self._modes = [modes[sum([len(b) for b in blocks[:i]])] for i in range(len(blocks))]
+        self.growth, self.before = _growth(tuple(self._sides), blocks, modes)
+
+    def margins(self) -> list[int]:
+        """Return what the level adds around the signal in the order of `pad`, if anything."""
+        axes = list(zip(self.before, self.growth, strict=True))[::-1]
+        return (
+            [n for ahead, total in axes for n in (ahead, total - ahead)] if any(self.growth) else []
+        )
 
     def analyze(self, x: Tensor, size: Vector) -> Bands:
         """Filter `(batch, *size)` into its lowpass and its details, `(batch, bands, *grid)`."""
@@ -80,8 +94,8 @@ class DilatedLevel:
 
     def _operands(self, size: Vector, inverse: bool) -> tuple[Taps, Plans]:
         plans, start, call = [], 0, self._call
-        for sides, block in zip(self._sides, self._blocks, strict=True):
-            plans.append(_plan(sides, block, size[start : start + len(block)], call.mode, inverse))
+        for sides, block, mode in zip(self._sides, self._blocks, self._modes, strict=True):
+            plans.append(_plan(sides, block, size[start : start + len(block)], mode, inverse))
             start += len(block)
         taps = [(f.dual if inverse else f.analysis)._live_taps() for f in self._factors]
         # Each of the M cosets of the bands reconstructs the signal, and the inverse is their mean.
@@ -90,13 +104,19 @@ class DilatedLevel:
 
 
 def dilated_levels(
-    factors: list[list[Factor]], matrices: tuple[Matrix, ...], call: Call, normalize: bool = False
+    factors: list[list[Factor]],
+    matrices: tuple[Matrix, ...],
+    call: Call,
+    normalize: bool = False,
+    mode: Modes | None = None,
 ) -> list[DilatedLevel]:
     """Return each level, with its filters spread out by the matrices before it."""
     basis, levels = integer.identity(len(matrices[0])), []
     for own, matrix in zip(factors, matrices, strict=True):
         gain = integer.index(matrix) ** -0.5 if normalize else 1.0
-        levels.append(DilatedLevel(own, basis, integer.index(matrix), gain, call))
+        levels.append(
+            DilatedLevel(own, basis, integer.index(matrix), gain, call, mode or call.mode)
+        )
         basis = integer.multiply(basis, matrix)
     return levels
 
@@ -129,10 +149,16 @@ def _bounds(sides: tuple[Structure, Structure], basis: Matrix) -> list[tuple[int
 
 
 @static
-def _growth(sides: tuple[tuple[Structure, Structure], ...], blocks: tuple[Matrix, ...]) -> Vector:
-    spans = [b - a for pair in zip(sides, blocks, strict=True) for a, b in _bounds(*pair)]
-    _checks.tap_count("the border of this level", math.prod(n + 1 for n in spans))
-    return tuple(spans)
+def _growth(
+    sides: tuple[tuple[Structure, Structure], ...],
+    blocks: tuple[Matrix, ...],
+    modes: tuple[str, ...],
+) -> tuple[Vector, Vector]:
+    """Return by how much each axis grows, and how much of that comes before the signal."""
+    bounds = [ends for pair in zip(sides, blocks, strict=True) for ends in _bounds(*pair)]
+    bounds = [(0, 0) if modes[i] == "periodization" else ends for i, ends in enumerate(bounds)]
+    _checks.tap_count("the border of this level", math.prod(b - a + 1 for a, b in bounds))
+    return tuple(b - a for a, b in bounds), tuple(-a for a, _ in bounds)
 
 
 @static

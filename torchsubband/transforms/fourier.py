@@ -8,12 +8,13 @@ import torch
 from torch import Tensor
 
 from .. import _checks
+from .._modes import ModeLike, is_plain
 from ..banks.parts.names import BankLike
-from ..engine import Mode
 from ..engine.frame import Dim
 from ..engine.splits.direct import Call, Split
 from ..lattice import Lattice
 from ..registry import register
+from .base import Levels
 from .dft import fourier_split
 from .parallel import channel_matrices, channel_responses
 from .pyramid import Pyramid
@@ -25,7 +26,7 @@ class FourierPyramid(Pyramid):
 
     Its cost hardly depends on the filters' length. `responses` and `lattices` describe the
     equivalent parallel bank. An exported graph filters directly, as a `Pyramid` does, because
-    ONNX lacks most operations on complex tensors.
+    ONNX lacks most operations on complex tensors. So do `"orthogonal"` and a mode for each axis.
 
     >>> x = torch.rand(3, 29, 40)
     >>> c = tsb.FourierPyramid("db20", levels=2, ndim=2)(x)
@@ -36,9 +37,9 @@ class FourierPyramid(Pyramid):
     def __init__(
         self,
         bank: BankLike | Sequence[BankLike],
-        levels: int | None = None,
+        levels: Levels = None,
         *,
-        mode: Mode = "periodization",
+        mode: ModeLike = "periodization",
         dim: Dim = None,
         ndim: int | None = None,
     ) -> None:
@@ -74,8 +75,8 @@ class FourierPyramid(Pyramid):
         """Return the lattice on which each channel of the parallel bank is sampled."""
         return [Lattice(rows) for rows in channel_matrices(self._matrices(), self._band_counts())]
 
-    def _splits(self, call: Call) -> list[Split]:
-        if torch.compiler.is_exporting():
-            return super()._splits(call)
-        splits = [fourier_split(bank, call) for bank in self.level_banks()[: len(self.banks)]]
-        return splits * (self.levels // len(splits))
+    def _splits(self, call: Call, count: int | None = None) -> list[Split]:
+        if torch.compiler.is_exporting() or not is_plain(self.mode):
+            return super()._splits(call, count)
+        splits = [fourier_split(bank, call) for bank in self.banks]
+        return splits * (len(self._banks(count)) // len(splits))

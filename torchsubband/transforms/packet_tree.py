@@ -8,14 +8,14 @@ import torch
 from torch import Tensor
 
 from .. import _checks
+from .._modes import ModeLike
 from .._static import constant, sizes, static, widest
 from ..banks.parts.names import BankLike
-from ..engine import Mode
 from ..engine.frame import Dim, Frame
-from ..engine.splits.direct import Split, make_call
+from ..engine.splits.direct import Split
 from ..lattice.integer import Vector
 from ..registry import register
-from .base import Transform, check_size, check_type, promoted, resize
+from .base import Levels, Outline, Transform, check_size, check_type, promoted, resize
 from .containers import tree
 from .containers.channels import ChannelLayout
 from .containers.packets import Packets
@@ -30,9 +30,10 @@ class PacketTree(Transform):
 
     Args:
         bank: A bank or its name, or a list with one for each level, finest first.
-        levels: The depth of the tree; by default that of `leaves`.
+        levels: The depth of the tree; by default that of `leaves`. `"max"` goes as deep as a
+            `Pyramid` would on each input.
         leaves: The paths at which to stop, as `Packets` keys them. By default the tree is uniform.
-        mode: How the borders are continued.
+        mode: How the borders are continued. A separable bank takes one for each axis.
         dim: The axes to transform, if not the last ones.
         ndim: How many axes a 1-D bank is to transform. Its name requires this.
 
@@ -45,17 +46,26 @@ class PacketTree(Transform):
     True
     """
 
+    _any_depth = _any_mode = True
+
     def __init__(
         self,
         bank: BankLike | Sequence[BankLike],
-        levels: int | None = None,
+        levels: Levels = None,
         *,
         leaves: Iterable[PathLike] | None = None,
-        mode: Mode = "periodization",
+        mode: ModeLike = "periodization",
         dim: Dim = None,
         ndim: int | None = None,
     ) -> None:
         super().__init__(bank, levels, mode=mode, dim=dim, ndim=ndim)
+        if self.levels in (0, "max"):
+            if leaves is not None:
+                raise ValueError(
+                    f"levels={levels!r} gives a uniform tree; leave levels or leaves out"
+                )
+            self.leaves: tuple[Path, ...] = ((),) if self.levels == 0 else ()
+            return
         paths = None if leaves is None else tree.read_paths(leaves, self._matrices())
         if paths and levels is None and len(self.banks) == 1:
             self._set_levels(max(1, *map(len, paths)))
@@ -72,7 +82,7 @@ class PacketTree(Transform):
                 paths, regions = tree.describe(depth.nodes, depth.leaves)
                 keys.append(paths)
                 padding.append(regions)
-        source = (frame.size, frame.dims, self.mode, self._matrices())
+        source = (frame.size, frame.dims, self.mode, self._matrices(self._depth(frame.size)))
         return Packets(stacks, ChannelLayout(*source, tuple(keys), tuple(padding)))
 
     def inverse(self, c: Packets) -> Tensor:
@@ -82,6 +92,28 @@ class PacketTree(Transform):
     def adjoint(self, c: Packets) -> Tensor:
         """Apply the transpose of the analysis, borders included."""
         return self._merge(c, inverse=False)
+
+    def shapes(self, size: int | Sequence[int]) -> dict[Path, torch.Size]:
+        """Return the shape of each leaf for a signal of shape `size`, without data.
+
+        >>> tsb.PacketTree("haar", levels=1, ndim=1).shapes((5, 24))
+        {(0,): torch.Size([5, 12]), (1,): torch.Size([5, 12])}
+        """
+        outline = Outline(size, self.dim, self.ndim)
+        splits = self._splits(self._dry_call(), self._depth(outline.size))
+        depths = tree.walk(splits, outline.size, self._leaves(outline.size))
+        return {d.nodes[i].path: outline.shape(d.grid) for d in depths for i in d.leaves}
+
+    def components(self, x: Tensor) -> list[Tensor]:
+        """Return the inverse of each leaf alone, in the order of `keys()`. They sum to `x`."""
+        self._refuse_rounding("components")
+        c = self.forward(x)
+        zeros, parts = c.map(torch.zeros_like), []
+        for path, band in c.items():
+            alone = Packets(zeros.stacks, c._layout)
+            alone[path] = band
+            parts.append(self.inverse(alone))
+        return parts
 
     def best_basis(self, x: Tensor, *, cost: Cost = "entropy") -> "PacketTree":
         """Return the pruning of this tree whose leaves cost least on `x`. It shares the banks.
@@ -101,7 +133,9 @@ class PacketTree(Transform):
         costs, noise = self._node_costs(x, cost)
         if not all(map(math.isfinite, costs.values())):
             raise ValueError("the cost of a node is NaN or infinite; check x and cost")
-        bands, stops = self._band_counts(), set(self.leaves)
+        size = Outline(x.shape, self.dim, self.ndim).size
+        count = self._depth(size)
+        bands, stops = self._band_counts(count), set(self._leaves(size))
 
         def cheapest(path: Path) -> tuple[float, list[Path]]:
             if path not in stops:
@@ -111,18 +145,23 @@ class PacketTree(Transform):
             return costs[path], [path]
 
         arguments = self.arguments()
-        arguments["leaves"] = cheapest(())[1]
+        arguments |= {"levels": count, "leaves": cheapest(())[1] if count else None}
         return PacketTree(**arguments)
 
     def arguments(self) -> dict[str, Any]:
-        uniform = len(self.leaves[0]) == self.levels
+        uniform = self.levels == "max" or len(self.leaves[0]) == self.levels
         return super().arguments() | {"leaves": None if uniform else self.leaves}
+
+    def _leaves(self, size: Vector) -> tuple[Path, ...]:
+        if self.levels != "max":
+            return self.leaves
+        return _uniform(self._band_counts(self._depth(size)))
 
     def _analyze(self, x: Tensor) -> tuple[Frame, list[Depth], list[Tensor]]:
         """Return all nodes of each depth, as `(batch, nodes, *grid)`."""
-        frame = Frame(x, self.dim, self.ndim, integers=self.level_banks()[0]._maps_integers())
-        splits = self._splits(make_call(frame, x, self.mode))
-        depths = tree.walk(splits, frame.size, self.leaves)
+        frame = Frame(x, self.dim, self.ndim, integers=self.banks[0]._maps_integers())
+        splits = self._splits(self._call(frame, x), self._depth(frame.size))
+        depths = tree.walk(splits, frame.size, self._leaves(frame.size))
         bands = [frame.enter(x).unsqueeze(1)]
         for j in range(len(depths) - 1):
             bands.append(_split_nodes(splits[j], bands[j], depths[j], depths[j + 1].grid))
@@ -131,12 +170,13 @@ class PacketTree(Transform):
 
     def _merge(self, c: Packets, inverse: bool) -> Tensor:
         check_type(c, Packets)
-        integers = inverse and self.level_banks()[0]._maps_integers()
+        integers = inverse and self.banks[0]._maps_integers()
         like = promoted(c.stacks[-1], c.stacks)
         frame = Frame(like, self.dim, self.ndim, banded=True, integers=integers)
-        c._check_source(frame.dims, self.mode, self._matrices())
-        splits = self._splits(make_call(frame, like, self.mode, scale=len(c.stacks)))
-        depths = tree.walk(splits, c.shape, self.leaves)
+        count = self._depth(c.shape)
+        c._check_source(frame.dims, self.mode, self._matrices(count))
+        splits = self._splits(self._call(frame, like, scale=len(c.stacks)), count)
+        depths = tree.walk(splits, c.shape, self._leaves(c.shape))
         c._check_keys(tuple([tree.describe(d.nodes, d.leaves)[0] for d in depths if d.leaves]))
         stacks = [frame.enter(stack, banded=True) for stack in c.stacks]
         nodes = stacks[-1]
@@ -209,6 +249,11 @@ def _take(nodes: Tensor, index: Vector) -> Tensor:
 
 def _join(parts: list[Tensor]) -> Tensor:
     return parts[0] if len(parts) == 1 else torch.cat(parts, 1)
+
+
+@static
+def _uniform(bands: Vector) -> tuple[Path, ...]:
+    return tree.all_paths(bands)
 
 
 @static

@@ -1,14 +1,15 @@
 """`Pyramid`: the wavelet transform, which splits the lowpass band again at each level."""
 
+from collections.abc import Sequence
+
 from torch import Tensor
 
-from .._static import sizes
 from ..engine.frame import Frame
 from ..engine.splits import levels
-from ..engine.splits.direct import make_call
 from ..registry import register
-from .base import Transform, promoted
-from .containers.subbands import Layout, Subbands
+from . import octaves
+from .base import Outline, Transform
+from .containers.subbands import Layout, Shapes, Subbands
 
 
 @register
@@ -19,8 +20,9 @@ class Pyramid(Transform):
 
     Args:
         bank: A bank or its name, or a list with one for each level, finest first.
-        levels: How many times to split.
-        mode: How the borders are continued.
+        levels: How many times to split. `"max"` is as often as the filters fit each input, by the
+            rule of `pywt.dwtn_max_level`.
+        mode: How the borders are continued. A separable bank takes one for each axis.
         dim: The axes to transform, if not the last ones.
         ndim: How many axes a 1-D bank is to transform. Its name requires this.
 
@@ -32,47 +34,64 @@ class Pyramid(Transform):
     torch.Size([3, 29, 40])
     """
 
+    _any_depth = _any_mode = True
+
     def forward(self, x: Tensor) -> Subbands:
         """Return the subbands of `(..., *size)`."""
-        banks = self.level_banks()
-        frame = Frame(x, self.dim, self.ndim, integers=banks[0]._maps_integers())
-        splits = self._splits(make_call(frame, x, self.mode))
-        low, details, padding = frame.enter(x), [], []
+        frame = Frame(x, self.dim, self.ndim, integers=self.banks[0]._maps_integers())
+        count = self._depth(frame.size)
+        splits = self._splits(self._call(frame, x), count)
         chain = levels.chain(splits, frame.size, lowpass=True)
-        for split, level in zip(splits, chain, strict=True):
-            low, detail = split.analyze(low, level, cut=True)
-            low = low.squeeze(1)
-            details.append(frame.leave(detail, banded=True))
-            padding.append(split.padding(level))
-        layout = Layout(frame.size, frame.dims, self.mode, self._matrices(), tuple(padding))
-        return Subbands._build(frame.leave(low), details, layout)
+        padding = [split.padding(level) for split, level in zip(splits, chain, strict=True)]
+        layout = Layout(frame.size, frame.dims, self.mode, self._matrices(count), tuple(padding))
+        return Subbands._build(*octaves.split(frame, x, splits, chain), layout)
 
     def inverse(self, c: Subbands) -> Tensor:
-        """Return the signal, at its own size. The leading axes of `c` may have changed."""
+        """Return the signal, at its own size. The leading axes of `c` may have changed.
+
+        None in place of `c.low` or of a level's details stands for zeros.
+        """
         return self._merge(c, inverse=True)
 
     def adjoint(self, c: Subbands) -> Tensor:
         """Apply the transpose of the analysis, borders included."""
         return self._merge(c, inverse=False)
 
+    def shapes(self, size: int | Sequence[int]) -> Shapes:
+        """Return the shapes of `low` and `details` for a signal of shape `size`, without data.
+
+        >>> tsb.Pyramid("db2", levels=2, mode="zero", ndim=1).shapes((5, 24))
+        Shapes(low=torch.Size([5, 8]), details=[torch.Size([5, 1, 13]), torch.Size([5, 1, 8])])
+        """
+        outline = Outline(size, self.dim, self.ndim)
+        splits = self._splits(self._dry_call(), self._depth(outline.size))
+        grid, details = outline.size, []
+        for split, level in zip(splits, levels.chain(splits, grid, lowpass=True), strict=True):
+            grid = split.grid(level)
+            details.append(outline.shape(grid, split.bands - 1))
+        return Shapes(outline.shape(grid), details)
+
+    def components(self, x: Tensor) -> list[Tensor]:
+        """Return the inverse of each band alone: tensors like `x` that sum to it.
+
+        The lowpass comes first, and then the details from coarse to fine, as in `pywt.mra`.
+
+        >>> parts = tsb.Pyramid("haar", levels=1, ndim=1).components(torch.tensor([1.0, 3.0]))
+        >>> [part.round().tolist() for part in parts]
+        [[2.0, 2.0], [-1.0, 1.0]]
+        """
+        self._refuse_rounding("components")
+        return [self.inverse(c) for c in self.forward(x)._alone()]
+
     def _merge(self, c: Subbands, inverse: bool) -> Tensor:
-        banks = self.level_banks()
         if not isinstance(c, Subbands):
             raise TypeError(
                 f"expected Subbands, got {type(c).__name__}; build them with "
                 "Subbands(low, details) or Subbands.from_pywt"
             )
-        integers = inverse and banks[0]._maps_integers()
-        frame = Frame(promoted(c.low, c.details), self.dim, self.ndim, integers=integers)
-        c._check_source(frame.dims, self.mode, self._matrices())
-        details = [frame.enter(detail, banded=True) for detail in c.details]
-        splits = self._splits(make_call(frame, c.details[0], self.mode, scale=2))
-        size = c.shape or levels.largest_input(splits[0], sizes(details[0].shape[2:]))
-        chain, x = levels.chain(splits, size, lowpass=True), frame.enter(c.low)
-        levels.check_bands(splits[-1], chain[-1], (1, *frame.size), 1, "low")
-        for j in range(self.levels - 1, -1, -1):
-            split, level, bands = splits[j], chain[j], (x.unsqueeze(1), details[j])
-            shape = sizes(details[j].shape[1:])
-            levels.check_bands(split, level, shape, split.bands - 1, f"details[{j}]")
-            x = split.synthesize(bands, level) if inverse else split.adjoint(bands, level)
-        return frame.leave(x).contiguous()
+        integers = inverse and self.banks[0]._maps_integers()
+        frame, like = octaves.frame_of(c.low, c.details, self.dim, self.ndim, integers=integers)
+        count = len(c.details) if self.levels == "max" else self.levels
+        c._check_source(frame.dims, self.mode, self._matrices(count))
+        splits = self._splits(self._call(frame, like, scale=2), count)
+        return octaves.merge(frame, c.low, c.details, splits, c.shape, inverse=inverse)

@@ -43,6 +43,39 @@ def centred(taps: Tensor) -> Filters:
     return Filters(taps, -(int(taps.shape[1]) // 2))
 
 
+def both_sides(arrays: Sequence[Any]) -> tuple[Filters, Filters]:
+    """Return the analysis and the synthesis filters of `(dec_lo, dec_hi[, rec_lo, rec_hi])`."""
+    if len(arrays) not in (2, 4):
+        raise ValueError(
+            f"a wavelet is (dec_lo, dec_hi) or (dec_lo, dec_hi, rec_lo, rec_hi), got {len(arrays)} "
+            "filters; FIRBank takes any number"
+        )
+    if any(getattr(taps, "requires_grad", False) for taps in arrays):
+        raise ValueError(
+            "filters that stand for a bank are copied, and would get no gradient; detach them, or "
+            "use load(name, trainable=True), functional.analyze or compat.ptwt"
+        )
+    pairs = [stack_pair(arrays[i : i + 2]).double() for i in range(0, len(arrays), 2)]
+    if pairs[0].shape != pairs[-1].shape:
+        lengths = [pair.shape[1] for pair in pairs]
+        raise ValueError(f"the four filters of a wavelet must have one length, got {lengths}")
+    # PyWavelets lengthens odd filters in the same way.
+    analysis, *given = [torch.nn.functional.pad(pair, (0, pair.shape[1] % 2)) for pair in pairs]
+    synthesis = given[0] if given else _alias_cancelling(analysis)
+    return centred(analysis), centred(synthesis.flip(1)).reversed()
+
+
+def _alias_cancelling(analysis: Tensor) -> Tensor:
+    """Return `H₁(−z)` and `−H₀(−z)`, scaled to unit gain: the only inverse that there can be."""
+    synthesis = analysis.flip(0).clone()
+    synthesis[0, 1::2] *= -1
+    synthesis[1, ::2] *= -1
+    gain = (analysis * synthesis.flip(1)).sum() / 2
+    if not gain.is_meta and gain == 0:
+        raise ValueError("these analysis filters have no inverse; give all four filters")
+    return synthesis / gain
+
+
 def _as_tensor(taps: Any) -> Tensor:
     if isinstance(taps, Tensor):
         return taps

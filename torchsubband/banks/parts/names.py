@@ -1,19 +1,28 @@
-"""Taking a bank's name wherever a bank is expected."""
+"""Taking a name, a `pywt.Wavelet` or its filters wherever a bank is expected."""
 
 import os
-from typing import TypeAlias
-
-from torch import nn
+from typing import Any, TypeAlias
 
 from ... import registry
 from ..base import Bank
+from ..fir import FIRBank
+from .filter_arrays import both_sides, listed_arrays
 
 BankLike: TypeAlias = Bank | str | os.PathLike[str]
 
 
+def loaded(source: Any) -> Any:
+    """Return the frozen module of a name, a path or a wavelet's filters, or else `source`."""
+    if isinstance(source, (str, os.PathLike)):
+        return registry.load(source, None)
+    if isinstance(source, Bank) or (arrays := listed_arrays(source)) is None:
+        return source
+    return FIRBank(2, *both_sides(arrays), approximate=getattr(source, "name", "") == "dmey")
+
+
 def load_bank(bank: BankLike) -> Bank:
-    """Return a bank as it is, or load it, frozen, by name or path."""
-    found: nn.Module = registry.load(bank, None) if isinstance(bank, (str, os.PathLike)) else bank
+    """Return a bank as it is, or else make it from a name, a path or a wavelet's filters."""
+    found = loaded(bank)
     if isinstance(found, Bank):
         return found
     if found is not bank:
@@ -21,4 +30,8 @@ def load_bank(bank: BankLike) -> Bank:
             f"{str(bank)!r} is a whole {type(found).__name__}, not one bank; "
             f"use torchsubband.load({str(bank)!r}) directly"
         )
-    raise TypeError(f"expected a Bank, or the name or path of one, got {type(bank).__name__}")
+    hint = "; SeparableBank takes a bank for each axis" if isinstance(bank, (list, tuple)) else ""
+    raise TypeError(
+        "expected a Bank, or the name or path of one, a pywt.Wavelet or its filters, got "
+        f"{type(bank).__name__}{hint}"
+    )

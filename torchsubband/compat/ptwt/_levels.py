@@ -8,9 +8,8 @@ from torch import Tensor
 
 from ... import _checks
 from ...engine.frame import Dim, resolve_dim
-from ...transforms.depth import halvings
 from .. import _pyramid
-from .._wavelets import filter_length, per_axis, read_wavelet
+from .._wavelets import max_level, per_axis, read_wavelet
 from .constants import BoundaryMode, WaveletLike
 
 _MODES = get_args(BoundaryMode)
@@ -35,8 +34,8 @@ def band_axis(x: Tensor, axes: Dim, ndim: int) -> int:
 
 def default_level(data: Tensor, wavelet: WaveletLike, axes: Dim, ndim: int) -> int:
     """Return the depth that `pywt.dwtn_max_level` gives."""
-    length = filter_length(read_wavelet(wavelet, data, inverse=False))
-    return halvings([data.shape[axis] for axis in resolve_dim(axes, ndim, data.ndim)], length)
+    wave = read_wavelet(wavelet, data, inverse=False)
+    return max_level(wave, [data.shape[axis] for axis in resolve_dim(axes, ndim, data.ndim)])
 
 
 def split(

@@ -75,10 +75,15 @@ class Container:
         for name in self._tensor_fields:
             values = [getattr(c, name) for c in (self, *others)]
             if isinstance(values[0], (list, tuple)):
-                fields.append([fn(*bands) for bands in zip(*values, strict=True)])
+                fields.append([unless_absent(fn, bands) for bands in zip(*values, strict=True)])
             else:
-                fields.append(fn(*values))
+                fields.append(unless_absent(fn, values))
         return self._assemble(fields, self._layout)
+
+
+def unless_absent(fn: Callable[..., Tensor], bands: Sequence[Any]) -> Any:
+    """Apply `fn` to matching bands. One that is None in every container stays None."""
+    return None if all([band is None for band in bands]) else fn(*bands)
 
 
 Kind = TypeVar("Kind", bound=type[Container])

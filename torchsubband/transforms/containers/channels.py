@@ -5,6 +5,7 @@ from typing import NamedTuple, Self
 
 from torch import Tensor
 
+from ..._modes import Modes
 from ..._static import fixed, static
 from ...engine.splits.direct import Region
 from ...lattice.integer import Matrix, Vector
@@ -18,7 +19,7 @@ class ChannelLayout(NamedTuple):
 
     shape: Vector
     dims: Vector
-    mode: str
+    mode: Modes
     matrices: tuple[Matrix, ...]
     keys: tuple[tuple[Vector, ...], ...]
     padding: tuple[tuple[Region, ...], ...]
@@ -81,11 +82,11 @@ class Channels(Container):
         stack, index = self._find(key)
         return self.stacks[stack].select(self._axes()[0], index)
 
-    def __setitem__(self, key: Sequence[int] | str, value: Tensor | float) -> None:
+    def __setitem__(self, key: Sequence[int] | str, value: Tensor | float | None) -> None:
         stack, index = self._find(key)
         # Autograd, or a caller who holds the old channel, may still need the old values.
         changed = self.stacks[stack].clone()
-        changed.select(self._axes()[0], index)[...] = value
+        changed.select(self._axes()[0], index)[...] = 0 if value is None else value
         self.stacks[stack] = changed
 
     def __iter__(self) -> Iterator[Vector]:
@@ -113,7 +114,7 @@ class Channels(Container):
             raise KeyError(f"no channel {key!r}; keys() lists them, such as {self.keys()[-1]}")
         return place
 
-    def _check_source(self, dims: Vector, mode: str, matrices: tuple[Matrix, ...]) -> None:
+    def _check_source(self, dims: Vector, mode: Modes, matrices: tuple[Matrix, ...]) -> None:
         """Raise if these channels come from another kind of transform."""
         layout = self._layout
         common.check_source(

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import torch
 from torch import Tensor
@@ -11,9 +11,10 @@ from ... import _checks
 from ..._static import fixed, table
 from ...lattice import integer
 from ...lattice.integer import Vector
-from . import tree
+from . import mosaic, tree
 from .base import container
 from .channels import ChannelLayout, Channels
+from .mosaic import Tiling
 from .pywt_format import to_array
 
 
@@ -48,14 +49,26 @@ class Packets(Channels):
         index = table(_frequency_order, (bands,), torch.int64, self.stacks[0].device)
         return self.stacks[0].index_select(self._axes()[0], index)
 
+    def mosaic(self) -> Tensor:
+        """Return all leaves side by side, `(..., *size)`, in the cells of their parents."""
+        return mosaic.paste(self._parts(), self._tiling(), self._axes()[1:])
+
+    def unmosaic(self, array: Tensor) -> Self:
+        """Return packets like these with the values of `array`, laid out as by `mosaic`."""
+        return self.unpack(mosaic.cut(array, self._parts(), self._tiling(), self._axes()[1:]))
+
     def to_pywt(self) -> dict[str, Any]:
         """Return a NumPy array for each of PyWavelets' paths, for separable two-channel banks."""
         self._refuse_frames("to_pywt")
-        names = tree.letters(self._layout.matrices)
+        names = tree.letters(self._layout.matrices) if self._layout.matrices else ()
         return {"".join(names[k] for k in path): to_array(band) for path, band in self.items()}
 
     def __contains__(self, key: Sequence[int] | str) -> bool:
         return tuple(self._path(key)) in self.keys()
+
+    def _tiling(self) -> Tiling:
+        keys, matrices = fixed(self._layout.keys), fixed(self._layout.matrices)
+        return mosaic.packet_tiling(self._parts(), keys, matrices)
 
     def _find(self, key: Sequence[int] | str) -> tuple[int, int]:
         return super()._find(self._path(key))
@@ -66,7 +79,9 @@ class Packets(Channels):
             raise ValueError(f"{what} needs critical sampling, and these are a frame's packets")
 
     def _path(self, key: Sequence[int] | str) -> Sequence[int]:
-        return tree.read_letters(key, fixed(self._layout.matrices)) if isinstance(key, str) else key
+        if not isinstance(key, str):
+            return key
+        return tree.read_letters(key, fixed(self._layout.matrices)) if key else ()
 
 
 def _frequency_order(bands: Vector) -> list[int]:

@@ -4,18 +4,19 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import torch
 from torch import Tensor
 
 from ... import _checks
+from ..._modes import ModeLike, Modes, read_mode
 from ..._static import fixed, sizes
-from ...engine import Mode
 from ...engine.frame import Dim, resolve_dim
-from ...engine.geometry.borders import MODES
 from ...engine.splits.direct import Region
 from ...lattice.integer import Matrix, Vector
-from . import common, pywt_format
-from .base import Container, container
+from . import common, mosaic, pywt_format
+from .base import Container, container, unless_absent
 from .common import Part
+from .mosaic import Tiling
 
 
 class Layout(NamedTuple):
@@ -23,16 +24,23 @@ class Layout(NamedTuple):
 
     shape: Vector | None
     dims: Vector | None
-    mode: str | None = None
+    mode: Modes | None = None
     matrices: tuple[Matrix, ...] | None = None
     padding: tuple[tuple[Region, ...], ...] = ()
+
+
+class Shapes(NamedTuple):
+    """The shapes of the tensors in `Subbands`."""
+
+    low: torch.Size
+    details: list[torch.Size]
 
 
 @container(Layout)
 class Subbands(Container):
     """A lowpass band and the details of each level. It is a pytree of those tensors.
 
-    It unpacks as `low, details = c`.
+    It unpacks as `low, details = c`. To an inverse, None in place of a tensor stands for zeros.
 
     Args:
         low: The coarsest lowpass band, `(..., *grid)`.
@@ -61,11 +69,14 @@ class Subbands(Container):
         dim: Dim = None,
     ) -> None:
         self.low, self.details = low, list(details)
-        for band in (low, *self.details):
+        given = [band for band in (low, *self.details) if band is not None] or [low]
+        for band in given:
             _checks.tensor(band)
         size = None if shape is None else sizes(shape)
         ndim = len(dim) if isinstance(dim, Sequence) else 1 if dim is not None else len(size or ())
-        self._layout = Layout(size, resolve_dim(dim, ndim, low.ndim) if ndim else None)
+        self._layout = Layout(
+            size, resolve_dim(dim, ndim, given[0].ndim - (low is None)) if ndim else None
+        )
 
     @property
     def shape(self) -> Vector | None:
@@ -75,8 +86,8 @@ class Subbands(Container):
     def map(self, fn: Callable[..., Tensor], *others: "Subbands", low: bool = True) -> "Subbands":
         """Apply `fn` to each tensor, along with its match in `others`; `low=False` spares `low`."""
         lows, details = [c.low for c in (self, *others)], [c.details for c in (self, *others)]
-        mapped = [fn(*bands) for bands in zip(*details, strict=True)]
-        return self._build(fn(*lows) if low else self.low, mapped, self._layout)
+        mapped = [unless_absent(fn, bands) for bands in zip(*details, strict=True)]
+        return self._build(unless_absent(fn, lows) if low else self.low, mapped, self._layout)
 
     def pack(self) -> Tensor:
         """Return all coefficients as `(..., N)`: `low`, then the details from coarse to fine.
@@ -90,6 +101,21 @@ class Subbands(Container):
         bands = common.unpack(flat, self._parts())
         return self._build(bands[0], bands[:0:-1], self._layout)
 
+    def mosaic(self) -> Tensor:
+        """Return all bands side by side, `(..., *size)`, as `pywt.coeffs_to_array` lays them out.
+
+        The lowpass is in the first corner, and zeros fill the gaps that an expanding mode leaves.
+
+        >>> c = tsb.Pyramid("haar", levels=2, ndim=2)(torch.rand(3, 16, 24))
+        >>> c.mosaic().shape, torch.equal(c.unmosaic(c.mosaic()).pack(), c.pack())
+        (torch.Size([3, 16, 24]), True)
+        """
+        return mosaic.paste(self._parts(), self._tiling(), self._dims())
+
+    def unmosaic(self, array: Tensor) -> "Subbands":
+        """Return subbands like these with the values of `array`, laid out as by `mosaic`."""
+        return self.unpack(mosaic.cut(array, self._parts(), self._tiling(), self._dims()))
+
     def to_pywt(self) -> list[Any]:
         """Return NumPy arrays in the format of `pywt.wavedecn`, for separable two-channel banks."""
         return pywt_format.export(self.low, self.details, self._dims(), self._layout.matrices)
@@ -98,12 +124,12 @@ class Subbands(Container):
     def from_pywt(
         cls,
         coeffs: Sequence[Any],
-        mode: Mode = "symmetric",
+        mode: ModeLike = "symmetric",
         shape: Sequence[int] | None = None,
         *,
         dim: Dim = None,
     ) -> "Subbands":
-        """Convert the result of `pywt.wavedec`, `wavedec2` or `wavedecn`.
+        """Convert the result of `pywt.wavedec`, `wavedec2` or `wavedecn`. None stands for zeros.
 
         Args:
             mode: The mode of that call. The inverse must have the same.
@@ -114,21 +140,21 @@ class Subbands(Container):
         >>> tsb.Subbands.from_pywt(pywt.wavedec([1.0] * 9, "db2", level=1), shape=(9,))
         Subbands(low=(6,), details=[(1, 6)], shape=(9,))
         """
-        _checks.choice("mode", mode, MODES)
         low, details, dims = pywt_format.convert(coeffs, dim)
         size = None if shape is None else sizes(np.ravel(shape).tolist())
-        if size is not None and len(size) == low.ndim:
+        rank = max([band.ndim - 1 for band in details if band is not None] or [low.ndim])
+        if size is not None and len(size) == rank:
             size = tuple(size[axis] for axis in dims)
         elif size is not None and len(size) != len(dims):
-            raise ValueError(f"shape must have {low.ndim} entries, as the signal, got {shape}")
-        return cls._build(low, details, Layout(size, dims, mode))
+            raise ValueError(f"shape must have {rank} entries, as the signal, got {shape}")
+        return cls._build(low, details, Layout(size, dims, read_mode(mode, len(dims))))
 
     def __iter__(self) -> Iterator[Any]:
         return iter((self.low, self.details))
 
     def __repr__(self) -> str:
-        details = [tuple(band.shape) for band in self.details]
-        return f"Subbands(low={tuple(self.low.shape)}, details={details}, shape={self.shape})"
+        low, *details = [b if b is None else tuple(b.shape) for b in (self.low, *self.details)]
+        return f"Subbands(low={low}, details={details}, shape={self.shape})"
 
     @staticmethod
     def _build(low: Tensor, details: Iterable[Tensor], layout: Layout) -> "Subbands":
@@ -139,17 +165,37 @@ class Subbands(Container):
             raise ValueError("these Subbands do not know their axes; give them shape= or dim=")
         return fixed(self._layout.dims)
 
+    def _tiling(self) -> Tiling:
+        return mosaic.pyramid_tiling(self._parts(), fixed(self._layout.matrices))
+
+    def _alone(self) -> list["Subbands"]:
+        """Return each band by itself, with zeros for all others, in the order of `pack`."""
+        absent: list[Any] = [None] * (len(self.details) + 1)
+        axis, parts = min(self._dims()) - 1, [self._build(self.low, absent[1:], self._layout)]
+        for j in range(len(self.details) - 1, -1, -1):
+            bands = self.details[j].unbind(axis)
+            for k, band in enumerate(bands):
+                zeros, details = [torch.zeros_like(band)] * len(bands), absent[1:]
+                details[j] = torch.stack([*zeros[:k], band, *zeros[k + 1 :]], axis)
+                parts.append(self._build(absent[0], details, self._layout))
+        return parts
+
     def _parts(self) -> list[Part]:
         """List each tensor from coarse to fine, with its own axes and its padding."""
+        if any([band is None for band in (self.low, *self.details)]):
+            raise ValueError("a band is None, which only an inverse reads as zeros; give it zeros")
         dims = self._dims()
         padding = fixed(self._layout.padding) or ((),) * len(self.details)
         details = [
             Part(band, (min(dims) - 1, *dims), _regions(regions, low=False))
             for band, regions in zip(self.details, padding, strict=True)
         ]
-        return [Part(self.low, dims, _regions(padding[-1], low=True)), *details[::-1]]
+        return [
+            Part(self.low, dims, _regions(padding[-1] if padding else (), low=True)),
+            *details[::-1],
+        ]
 
-    def _check_source(self, dims: Vector, mode: str, matrices: tuple[Matrix, ...]) -> None:
+    def _check_source(self, dims: Vector, mode: Modes, matrices: tuple[Matrix, ...]) -> None:
         """Raise if these subbands are known to come from another kind of pyramid."""
         layout = self._layout
         common.check_source(
