@@ -119,7 +119,7 @@ def test_a_saved_pyramid_is_taken_by_its_path(tmp_path):
     ("call", "message"),
     [
         (lambda: SubbandShrink("haar", threshold=0, ndim=1), "threshold"),
-        (lambda: SubbandShrink("haar", rule="hard", ndim=1), "rule"),
+        (lambda: SubbandShrink("haar", rule="harsh", ndim=1), "rule"),
         (lambda: SubbandShrink("haar", channels=2, ndim=1)(rand(1, 8)), r"\(\.\.\., 2, "),
         (lambda: SubbandShrink(tsb.Pyramid("haar", 2, ndim=1), 3), "levels=3 contradicts"),
         (lambda: SubbandShrink(tsb.Pyramid("haar", dim=0)), "last axes"),

@@ -57,7 +57,7 @@ class Transform(nn.Module):
         if ndim is None and dim is not None and any(not isinstance(b, Bank) for b in given):
             ndim = len(dim) if isinstance(dim, Sequence) else 1
         self.banks = BankList(resolve_banks(given, ndim))
-        banks = self._banks(2 if count == "max" else max(self.levels, 1))
+        banks = self._banks(2 if self.levels == "max" else max(self.levels, 1))
         self.ndim = banks[0].lattice.ndim
         if any(other.lattice.ndim != self.ndim for other in banks):
             found = [other.lattice.ndim for other in banks]

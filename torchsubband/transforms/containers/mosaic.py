@@ -26,7 +26,8 @@ class Tiling(NamedTuple):
 def pyramid_tiling(parts: Sequence[Part], matrices: tuple[Matrix, ...] | None) -> Tiling:
     """Put each level's details around all that is coarser. `parts` begins with the lowpass."""
     size = parts[0].box()
-    ndim, corners = len(size), [((0,) * len(size),)]
+    ndim = len(size)
+    corners: list[Matrix] = [((0,) * ndim,)]
     if matrices is None:
         counts = [(part.box()[0] + 1,) if ndim == 1 else (2,) * ndim for part in parts[1:]]
     else:
