@@ -52,3 +52,22 @@ def test_unsuitable_banks_are_refused():
         tsb.RotatedBank(tsb.LiftingBank(2, integer=True), ndim=2)
     with pytest.raises(ValueError, match="over the limit"):
         tsb.RotatedBank(tsb.OrthogonalBank(128, stages=0), ndim=2)
+
+
+@pytest.mark.parametrize("size", [(16, 24), (13, 18)])
+@pytest.mark.parametrize("inner", [lambda: tsb.LinearPhaseBank(4, stages=1), lambda: "bior4.4"])
+def test_mirror_is_that_of_the_inner_bank(inner, size, tmp_path):
+    bank = tsb.RotatedBank(inner(), ndim=2, mirror=True).double()
+    bank.skew.data.normal_()
+    x = torch.randn(size, dtype=torch.float64)
+    y, plain = bank(x, mode="mirror"), bank.bank(x, mode="mirror")
+    torch.testing.assert_close(y[0], plain[0])
+    torch.testing.assert_close(y[1:].norm(dim=0), plain[1:].norm(dim=0))
+    tsb.save(tsb.Pyramid(bank, 2, mode="mirror"), tmp_path / "bank.safetensors")
+    pyramid = tsb.load(tmp_path / "bank.safetensors")
+    c = pyramid(x)
+    torch.testing.assert_close(pyramid.inverse(c), x)
+    other = c.map(torch.randn_like)
+    pairs = zip((c.low, *c.details), (other.low, *other.details), strict=True)
+    product = sum((a * b).sum() for a, b in pairs)
+    torch.testing.assert_close(product, (x * pyramid.adjoint(other)).sum())

@@ -12,7 +12,7 @@ from .._static import table, widest
 from ..engine import operators
 from ..engine.geometry.plan import Level
 from ..engine.operators import Bands
-from ..engine.splits.direct import Call, Split
+from ..engine.splits.direct import Call, Region, Split
 from ..filters import Filters
 from ..lattice.integer import Vector
 from ..registry import register
@@ -37,6 +37,8 @@ class RotatedBank(Bank):
     Args:
         bank: The bank to rotate, or its name.
         ndim: How many axes a 1-D bank is to transform. Its name requires this.
+        mirror: Accept `mode="mirror"`. The rotated filters have no linear phase, so this means
+            that `bank` mirrors and the rotation follows.
 
     >>> bank = tsb.RotatedBank(tsb.OrthogonalBank(4, stages=1), ndim=2)
     >>> x = torch.randn(16, 16)
@@ -44,7 +46,9 @@ class RotatedBank(Bank):
     (torch.Size([16, 4, 4]), True)
     """
 
-    def __init__(self, bank: BankLike, *, ndim: int | None = None) -> None:
+    mirror = False
+
+    def __init__(self, bank: BankLike, *, ndim: int | None = None, mirror: bool = False) -> None:
         inner = resolve_bank(bank, ndim)
         super().__init__(inner.lattice)
         details = inner.bands - 1
@@ -53,7 +57,7 @@ class RotatedBank(Bank):
         if inner._maps_integers():
             raise ValueError("a rotation does not keep integers; use a bank with integer=False")
         _checks.tap_count("this bank's rotation", details**2)
-        self.bank = inner
+        self.bank, self.mirror = inner, _checks.flag("mirror", mirror)
         self.skew = nn.Parameter(torch.zeros(angle_count(details)))
 
     def analysis_filters(self) -> Filters:
@@ -63,7 +67,7 @@ class RotatedBank(Bank):
         return self._rotated(self.bank.synthesis_filters())
 
     def arguments(self) -> dict[str, Any]:
-        return {"bank": self.bank}
+        return {"bank": self.bank} | ({"mirror": True} if self.mirror else {})
 
     def _rotation(self) -> Tensor:
         size, device = self.bands - 1, self.skew.device
@@ -79,10 +83,10 @@ class RotatedBank(Bank):
         return Filters(taps.unflatten(1, filters.shape), filters.origin, support=filters.support)
 
     def _split(self, call: Call) -> Split:
-        if call.mode == "mirror":
+        if call.mode == "mirror" and not self.mirror:
             raise ValueError(
                 'mode="mirror" needs linear-phase filters, and a RotatedBank has none; '
-                'use "periodization" or "symmetric"'
+                'use "periodization" or "symmetric", or mirror=True around a bank that mirrors'
             )
         return _RotatedSplit(self.bank._split(call), self._rotation().to(call.device, call.dtype))
 
@@ -103,6 +107,13 @@ class _RotatedSplit(Split):
 
     def grid(self, level: Level) -> Vector:
         return self._inner.grid(level)
+
+    def padding(self, level: Level) -> tuple[Region, ...]:
+        # The rotation spreads a site's coefficients over all of its detail bands.
+        return tuple([region for region in self._inner.padding(level) if region[0] == 0])
+
+    def extent(self, level: Level) -> Vector:
+        return self._inner.extent(level)
 
     def analyze(self, x: Tensor, level: Level, *, cut: bool = False) -> Bands:
         bands = _mix(self._rotation, self._inner.analyze(x, level, cut=True))
