@@ -27,6 +27,8 @@ from .conv_transform import (
     waverec2,
     waverec3,
 )
+from .packets import WaveletPacket, WaveletPacket2D
+from .stationary_transform import iswt, swt
 
 __all__ = [
     "Wavelet",
@@ -35,11 +37,15 @@ __all__ = [
     "WaveletCoeffNd",
     "WaveletDetailDict",
     "WaveletDetailTuple2d",
+    "WaveletPacket",
+    "WaveletPacket2D",
     "WaveletTensorTuple",
     "fswavedec2",
     "fswavedec3",
     "fswaverec2",
     "fswaverec3",
+    "iswt",
+    "swt",
     "wavedec",
     "wavedec2",
     "wavedec3",

@@ -3,8 +3,10 @@
 Wherever a wavelet goes, a two-channel bank may stand, and learn with perfect reconstruction.
 """
 
+from .dwt.stationary import SWTForward, SWTInverse
 from .dwt.transform1d import DWT1DForward, DWT1DInverse
 from .dwt.transform2d import DWTForward, DWTInverse
+from .learning import refreeze, unfreeze
 
 DWT = DWT2D = DWTForward
 IDWT = IDWT2D = DWTInverse
@@ -22,4 +24,8 @@ __all__ = [
     "DWT1DInverse",
     "DWTForward",
     "DWTInverse",
+    "SWTForward",
+    "SWTInverse",
+    "refreeze",
+    "unfreeze",
 ]

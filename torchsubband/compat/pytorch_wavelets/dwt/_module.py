@@ -6,11 +6,11 @@ from typing import Any, ClassVar, TypeAlias
 import torch
 from torch import Tensor
 
-from .... import _checks
-from ....banks import Bank, SeparableBank
-from ....banks.parts.filter_arrays import centred, listed_arrays, stack_pair
-from ....banks.parts.restorable import Restorable
-from ....engine.geometry.borders import MODES
+from ...._modes import call_mode, read_mode
+from ....banks import Bank
+from ....banks.parts.filter_arrays import listed_arrays, stack_pair
+from ....banks.parts.restorable import Restorable, has_values
+from ....filters import Filters
 from ....zoo import to_pywt
 from ..._wavelets import Wave, named_filters, per_axis
 
@@ -29,6 +29,8 @@ class WaveletModule(Restorable):
 
     _ndim: ClassVar[int]
     _inverse: ClassVar[bool]
+    # Whether the pair named "col" runs along the width, as it does in the decimated transform.
+    _first_pair_last = True
     bank: Bank | None
 
     def __init__(self, wave: WaveLike, mode: str) -> None:
@@ -43,17 +45,13 @@ class WaveletModule(Restorable):
         return ", ".join(f"{key}={vars(self)[key]!r}" for key in ("J", "mode") if key in vars(self))
 
     def _engine_mode(self) -> str:
-        mode = "periodization" if self.mode == "per" else self.mode
-        _checks.choice("mode", mode, MODES)
-        if mode in ("mirror", "orthogonal"):
-            raise ValueError(
-                f"mode={mode!r} needs the signal's size to invert, which (yl, yh) does not hold; "
-                "use torchsubband.Pyramid"
-            )
-        return mode
+        mode = read_mode(self.mode, self._ndim)
+        if mode != call_mode(mode) or mode == "mirror":
+            raise ValueError(f"mode={mode!r} is not provided here; use torchsubband.Pyramid")
+        return call_mode(mode)
 
     def _names(self) -> list[tuple[str, str]]:
-        """Return the names of each pair of buffers; the first pair filters the last axis."""
+        """Return the names of each pair of buffers."""
         letter = "g" if self._inverse else "h"
         suffixes = ("",) if self._ndim == 1 else ("_col", "_row")
         return [(f"{letter}0{suffix}", f"{letter}1{suffix}") for suffix in suffixes]
@@ -62,8 +60,16 @@ class WaveletModule(Restorable):
         """Return what filters each axis, in the order of the axes."""
         if self.bank is not None:
             return per_axis(self.bank, self._ndim)
-        pairs = [[getattr(self, name) for name in names] for names in self._names()[::-1]]
-        return [centred(stack_pair(pair).flip(1)) for pair in pairs]
+        # Of an odd length, the inverse has its extra tap on the other side.
+        pairs = [
+            (pair.flip(1), int(pair.shape[1]) + self._inverse) for pair in self._stored_pairs()
+        ]
+        return [Filters(taps, -(length // 2)) for taps, length in pairs]
+
+    def _stored_pairs(self) -> list[Tensor]:
+        """Return the buffers as `(2, length)`, in the order of the axes."""
+        pairs = [stack_pair([getattr(self, name) for name in names]) for names in self._names()]
+        return pairs[::-1] if self._first_pair_last else pairs
 
     def _buffers_of(self, wave: WaveLike) -> dict[str, Tensor]:
         pairs = self._pairs(wave)
@@ -75,16 +81,16 @@ class WaveletModule(Restorable):
         }
 
     def _pairs(self, wave: WaveLike) -> list[Tensor]:
-        """Return the filters of this direction, for all axes or for each from the last."""
+        """Return the filters of this direction, for all axes or in the order of the buffers."""
         if isinstance(wave, Bank):
             per_axis(wave, self._ndim)
-            factors = list(wave.factors) if isinstance(wave, SeparableBank) else [wave]
+            factors = wave._axis_factors()[:: -1 if self._first_pair_last else 1]
             if any(factor.lattice.ndim > 1 for factor in factors):
                 raise ValueError(
                     "these modules keep a pair of filters for each axis, and this "
                     f"{type(wave).__name__} is not separable; use torchsubband.Pyramid"
                 )
-            return [self._pairs(to_pywt(factor))[0] for factor in factors[::-1]]
+            return [self._pairs(to_pywt(factor))[0] for factor in factors]
         arrays = list(named_filters(wave)) if isinstance(wave, str) else listed_arrays(wave)
         if arrays is not None and (isinstance(wave, str) or hasattr(wave, "filter_bank")):
             arrays = arrays[2:] if self._inverse else arrays[:2]
@@ -97,9 +103,10 @@ class WaveletModule(Restorable):
 
     def _follow_bank(self) -> None:
         """Set the buffers to the bank's present filters."""
-        if self.bank is not None and not any(t.is_meta for t in self.bank.state_dict().values()):
-            for name, taps in self._buffers_of(self.bank).items():
-                setattr(self, name, taps.to(getattr(self, name)))
+        if self.bank is not None and all(map(has_values, (*self.parameters(), *self.buffers()))):
+            with torch.no_grad():
+                for name, taps in self._buffers_of(self.bank).items():
+                    getattr(self, name).copy_(taps)
 
     def _save_to_state_dict(self, *args: Any, **kwargs: Any) -> None:
         self._follow_bank()

@@ -9,6 +9,9 @@ from torch import Tensor
 from .... import _checks
 from ..._pyramid import decompose, reconstruct
 from ._module import WaveletModule, WaveLike, unpack
+from .stationary import SWTForward
+
+__all__ = ["DWTForward", "DWTInverse", "SWTForward"]
 
 
 class DWTForward(WaveletModule):
