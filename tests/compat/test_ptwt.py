@@ -76,7 +76,7 @@ def test_packets_equal_theirs(name, ndim):
         for tree in trees:
             leaves = tree.get_level(tree.maxlevel, "natural")
             tree.initialize(leaves)
-            tree[leaves[-1]] = 2 * tree[leaves[-1]]
+            tree[leaves[-1]] = 2 * tree[leaves[-1]].contiguous()
             tree.reconstruct()
         assert_same(*[dict(sorted(tree.items())) for tree in trees])
     for level in range(4):
