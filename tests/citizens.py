@@ -77,6 +77,17 @@ class Turn(tsb.Bank):
         return self.analysis_filters().reversed()
 
 
+class Neighbour(torch.nn.Module):
+    """A lifting step that works in any dtype."""
+
+    def __init__(self):
+        super().__init__()
+        self.weight = torch.nn.Parameter(torch.tensor(0.4))
+
+    def forward(self, x):
+        return self.weight * x.flip(-1)
+
+
 def learned(lattice):
     return randomize(tsb.OrthogonalBank(lattice, 1))
 
@@ -90,8 +101,8 @@ def family(name):
     return bank(families.build(name), "mirror" if name in families.MIRRORED else "periodization")
 
 
-def transform(subject):
-    return Citizen(subject, (7,) if subject.ndim == 1 else (4, 4), run_transform)
+def transform(subject, size=None):
+    return Citizen(subject, size or ((7,) if subject.ndim == 1 else (4, 4)), run_transform)
 
 
 def pair(subject, size, run=run_pair, **options):
@@ -105,6 +116,9 @@ CITIZENS = {
     "rotated": lambda: bank(randomize(tsb.RotatedBank(tsb.OrthogonalBank(3, 0))), "smooth"),
     "untouched-axis": lambda: bank(tsb.SeparableBank(Turn(), None), "symmetric"),
     "long-period": lambda: bank(randomize(tsb.OrthogonalBank([[2, 1], [-1, 2]], 2))),
+    "mixed-modes": lambda: transform(
+        tsb.Pyramid(Turn(), "max", mode=("orthogonal", "zero"), ndim=2), (7, 6)
+    ),
     "pyramid": lambda: transform(tsb.Pyramid(learned("quincunx"), 2)),
     "pyramid-mirror": lambda: transform(tsb.Pyramid("bior2.2", 1, mode="mirror", ndim=1)),
     "packets": lambda: transform(tsb.PacketTree(Turn(), leaves=[(0,), (1, 0), (1, 1)])),
@@ -112,6 +126,8 @@ CITIZENS = {
     "fourier": lambda: transform(tsb.FourierPyramid(Turn(), 2)),
     "oriented": lambda: transform(tsb.OrientedBank(Turn(), 1, ndim=2)),
     "oriented-dense": lambda: transform(tsb.OrientedBank(Turn(), 1, ndim=2, decimate=False)),
+    "central": lambda: pair(Turn(), (7,), mode="reflect", order="band", expand=False),
+    "lifting-layer": lambda: Citizen(tsb.nn.Lifting(2, Neighbour(), Neighbour()), (7,), run_layer),
     "down-up": lambda: pair(Turn(), (7,), mode="symmetric"),
     "log-det": lambda: pair(families.build("lifting-free"), (8,), run_flow),
     "per-channel": lambda: pair(tsb.nn.PerChannel([Turn(), "haar"], ndim=1), (7,)),

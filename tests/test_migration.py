@@ -1,14 +1,12 @@
 """Runs every pair of calls in the tables of docs/migration.md."""
 
-import importlib.resources
 import re
-import sys
-import types
 from pathlib import Path
 
 import pytest
 import torch
 from oracles import assert_close
+from peers import import_pytorch_wavelets
 
 PAGE = (Path(__file__).parents[1] / "docs" / "migration.md").read_text(encoding="utf-8")
 SECTIONS = dict(section.split("\n", 1) for section in PAGE.split("\n## ")[1:])
@@ -23,18 +21,10 @@ def rows():
             yield pytest.param(library, theirs, ours, id=f"{library}: {task}")
 
 
-def library_names(library, monkeypatch):
+def library_names(library):
     if library == "ptwt":
         return {"ptwt": pytest.importorskip("ptwt")}
-    if library == "pytorch_wavelets":
-        # It imports one function of pkg_resources, which setuptools no longer ships.
-        stand_in = types.ModuleType("pkg_resources")
-        stand_in.resource_stream = lambda package, name: (
-            importlib.resources.files(package).joinpath(name).open("rb")
-        )
-        monkeypatch.setitem(sys.modules, "pkg_resources", stand_in)
-        return vars(pytest.importorskip("pytorch_wavelets"))
-    return {}
+    return vars(import_pytorch_wavelets()) if library == "pytorch_wavelets" else {}
 
 
 def arrays(value):
@@ -46,8 +36,15 @@ def arrays(value):
 
 
 @pytest.mark.parametrize(("library", "theirs", "ours"), list(rows()))
-def test_both_calls_give_the_same_numbers(library, theirs, ours, monkeypatch):
-    names = dict(library_names(library, monkeypatch))
-    exec(re.search(r"```python\n(.*?)```", PAGE, re.DOTALL).group(1), names)
-    for found, expected in zip(arrays(eval(ours, names)), arrays(eval(theirs, names)), strict=True):
+def test_both_calls_give_the_same_numbers(library, theirs, ours):
+    names = dict(library_names(library))
+    setup = re.search(r"```python\n(.*?)```", SECTIONS["The native interface"], re.DOTALL).group(1)
+    exec(setup, names)
+    if library == "ptwt":
+        names["c"] = names["pyramid"](names["x"].requires_grad_())
+    results = [arrays(eval(call, names)) for call in (ours, theirs)]
+    for found, expected in zip(*results, strict=True):
         assert_close(found, expected, TOLERANCES[library])
+    if library == "ptwt":
+        losses = [sum(band.sin().sum() for band in bands) for bands in results]
+        assert_close(*[torch.autograd.grad(loss, names["x"])[0] for loss in losses], 1e-10)

@@ -121,6 +121,12 @@ def test_what_they_refuse_is_as_in_pywavelets():
     assert_same(ours.waverec([low, None], "haar"), theirs.waverec([low, 0 * high], "haar"))
 
 
+def test_a_packet_that_was_set_survives_its_siblings():
+    tree = ours.WaveletPacket(torch.rand(8), "haar", maxlevel=1)
+    tree["a"] = torch.zeros(4)
+    assert tree["d"].any() and not tree["a"].any()
+
+
 def test_every_name_of_theirs_is_provided_or_points_somewhere():
     for name in dir(theirs):
         if callable(getattr(theirs, name)) and name not in (*ours.__all__, "cwt"):

@@ -38,6 +38,12 @@ def test_a_wavelet_or_its_filters_stand_for_a_bank(name):
     assert_close(tsb.SeparableBank(wavelet, filters)(x), tsb.load(name, ndim=2)(x))
 
 
+def test_metrics_and_applications_take_a_wavelet():
+    wavelet, x = pywt.Wavelet("db2"), noise(16, 16)
+    assert tsb.metrics.coding_gain(wavelet) == tsb.metrics.coding_gain("db2")
+    assert torch.equal(*[tsb.apps.denoise(x, 1.0, bank=b, levels=1) for b in (wavelet, "db2")])
+
+
 def test_filters_of_odd_length_are_placed_as_in_pywavelets():
     filters = [taps[1:] for taps in pywt.Wavelet("bior2.2").filter_bank]
     x, theirs = noise(12), pywt.Wavelet(filter_bank=filters)
@@ -226,6 +232,12 @@ def test_a_tuple_of_names_warns_of_both_readings():
         (lambda: tsb.Pyramid(["haar", "db2"], "max", ndim=1), "one bank"),
         (lambda: tsb.nn.SubbandLoss("haar", "max", ndim=1), "fixed number of levels"),
         (lambda: tsb.nn.SubbandShrink("haar", 0, ndim=1), "at least 1"),
+        (
+            lambda: tsb.apps.codec.encode(
+                torch.zeros(1, 8, 8).byte(), bank=tsb.Pyramid("haar", "max", ndim=2), psnr=30
+            ),
+            "1 or more",
+        ),
         (lambda: tsb.Pyramid(pywt.Wavelet("haar")), "how many axes"),
         (lambda: tsb.Pyramid(torch.ones(4, 2, requires_grad=True), ndim=1), "no gradient"),
         (lambda: tsb.Pyramid([[1, 1], [1, 1]], ndim=1), "no inverse"),

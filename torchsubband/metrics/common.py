@@ -7,10 +7,10 @@ from typing import Any, Literal, TypeAlias
 import torch
 from torch import Tensor, nn
 
-from .. import _checks, registry
+from .. import _checks
 from .._static import static
 from ..banks import Bank
-from ..banks.parts.names import BankLike, load_bank
+from ..banks.parts.names import BankLike, load_bank, loaded
 from ..filters import Filters
 
 Side: TypeAlias = Literal["analysis", "synthesis"]
@@ -34,7 +34,8 @@ def on_cpu(filters: Filters) -> Filters:
 
 
 def as_module(measured: Measured) -> nn.Module:
-    return registry.load(measured, None) if isinstance(measured, (str, os.PathLike)) else measured
+    module: nn.Module = loaded(measured)
+    return module
 
 
 def level_banks(module: Any) -> list[Bank]:

@@ -4,16 +4,16 @@ import functools
 import hashlib
 import json
 import math
-import os
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
 import torch
 from torch import nn
 
+from ..._modes import is_plain
 from ...banks import Bank, FIRBank, SeparableBank
 from ...banks.lifting import LiftingBank
-from ...banks.parts.names import BankLike
+from ...banks.parts.names import BankLike, loaded
 from ...banks.separable import with_ndim
 from ...engine import backend
 from ...transforms import Pyramid
@@ -115,9 +115,14 @@ def _locate(bank: TransformLike) -> tuple[bytes, Pyramid | None]:
     if isinstance(bank, str) and bank.lower() in catalog.list_banks():
         path = catalog.PRETRAINED / f"{bank.lower()}.safetensors"
         return bytes([_SHIPPED]) + digest(path.read_bytes()), None
-    module = catalog.load(bank) if isinstance(bank, (str, os.PathLike)) else bank
+    module = loaded(bank)
     if not isinstance(module, (Bank, Pyramid)):
         raise _unsuitable(module)
+    if isinstance(module, Pyramid) and (module.levels in (0, "max") or not is_plain(module.mode)):
+        raise ValueError(
+            'a compressed image needs 1 or more levels and one mode other than "orthogonal", got '
+            f"levels={module.levels!r} and mode={module.mode!r}; pass the bank alone"
+        )
     source = _source(module)
     if isinstance(module, Pyramid) and source[0] == _EMBEDDED and len(module.banks) == 1:
         _check_axes(module.ndim)

@@ -8,8 +8,9 @@ from typing import Literal, TypeAlias
 import torch
 from torch import Tensor, nn
 
-from ... import _checks, zoo
+from ... import _checks
 from ...banks import Bank
+from ...banks.parts.names import loaded
 from ...banks.separable import with_ndim
 from ...metrics.entropy import band_norms
 from ...transforms import Pyramid, Undecimated
@@ -66,9 +67,9 @@ def denoise(
     plain = threshold in ("soft", "hard") or levels is not None or bool(decimated)
     if bank is None:
         bank = "photo-denoise" if ndim == 2 and not plain else _WAVELET
-    module = bank
-    if isinstance(bank, (str, os.PathLike)):
-        module = zoo.load(bank).to(x.device if isinstance(x, Tensor) else "cpu")
+    module = loaded(bank)
+    if module is not bank:
+        module = module.to(x.device if isinstance(x, Tensor) else "cpu")
     if isinstance(module, Denoiser):
         if plain:
             raise ValueError(
