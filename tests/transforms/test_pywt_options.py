@@ -27,7 +27,7 @@ def assert_equal_lists(found, expected):
 
 @pytest.mark.parametrize("name", ["db3", "bior2.4", "rbio3.1", "haar"])
 def test_a_wavelet_or_its_filters_stand_for_a_bank(name):
-    wavelet, x = pywt.Wavelet(name), noise(12, 15)
+    wavelet, x = pywt.Wavelet(name), noise(18, 19)
     expected = flat(pywt.wavedecn(x.numpy(), name, "zero", 1))
     filters = wavelet.filter_bank
     for given in (wavelet, filters, filters[:2], np.array(filters), [np.array(f) for f in filters]):
@@ -36,6 +36,14 @@ def test_a_wavelet_or_its_filters_stand_for_a_bank(name):
         assert_close(pyramid.inverse(pyramid(x)), x)
     assert_close(tsb.nn.SubbandDown(wavelet, ndim=1)(x), tsb.nn.SubbandDown(name, ndim=1)(x))
     assert_close(tsb.SeparableBank(wavelet, filters)(x), tsb.load(name, ndim=2)(x))
+
+
+def test_a_wavelet_survives_being_built_on_meta():
+    with torch.device("meta"):
+        pyramid = tsb.Pyramid(pywt.Wavelet("db2"), "max", mode="orthogonal", ndim=1)
+    x, expected = noise(13), tsb.Pyramid("db2", 2, mode="orthogonal", ndim=1)
+    assert pyramid.shapes(13) == expected.shapes(13)
+    assert_close(pyramid.to_empty(device="cpu")(x).pack(), expected(x).pack())
 
 
 def test_metrics_and_applications_take_a_wavelet():

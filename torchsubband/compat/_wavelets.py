@@ -18,7 +18,7 @@ from ..engine.splits.direct import Call, FilterSplit, Split
 from ..filters import Filters
 from ..lattice import integer
 from ..transforms.depth import deepest, filter_lengths
-from ..zoo import list_banks, load, to_pywt
+from ..zoo import list_banks, to_pywt
 from ..zoo.wavelets import wavelet_names
 
 # A two-channel bank, or else the filters of the one direction that a call needs: the analysis
@@ -33,7 +33,7 @@ def named_filters(name: str) -> Rows:
     _checks.choice("wavelet", name.lower(), list_banks(wavelets=True))
     import pywt
 
-    wavelet = pywt.Wavelet(name.lower()) if name.lower() in wavelet_names() else to_pywt(load(name))
+    wavelet = pywt.Wavelet(name.lower()) if name.lower() in wavelet_names() else to_pywt(name)
     return tuple(tuple(map(float, taps)) for taps in wavelet.filter_bank)
 
 

@@ -7,6 +7,7 @@ from ... import registry
 from ..base import Bank
 from ..fir import FIRBank
 from .filter_arrays import both_sides, listed_arrays
+from .restorable import builder
 
 BankLike: TypeAlias = Bank | str | os.PathLike[str]
 
@@ -17,7 +18,12 @@ def loaded(source: Any) -> Any:
         return registry.load(source, None)
     if isinstance(source, Bank) or (arrays := listed_arrays(source)) is None:
         return source
-    return FIRBank(2, *both_sides(arrays), approximate=getattr(source, "name", "") == "dmey")
+    return _fixed_bank(arrays, getattr(source, "name", "") == "dmey")
+
+
+@builder
+def _fixed_bank(arrays: list[Any], approximate: bool) -> Bank:
+    return FIRBank(2, *both_sides(arrays), approximate=approximate)
 
 
 def load_bank(bank: BankLike) -> Bank:
