@@ -211,6 +211,16 @@ def test_any_bank_at_any_size(make, size):
     assert_close(exact((0, 0), "D", bank, levels=2, warm_start=True)(x), pyramid.inverse(c))
 
 
+@pytest.mark.parametrize(
+    ("name", "mode"), [*[("qmf-three-band", m) for m in "BCDR"], *[("leaky", m) for m in "BCD"]]
+)
+def test_a_bank_whose_bands_share_dc_keeps_the_brightness(name, mode):
+    leaky = tsb.OrthogonalBank.from_filter([0.6, 0.8]) if name == "leaky" else name
+    grey = torch.ones(3, 45 * 4, 45 * 4, dtype=torch.float64)
+    follow = exact(WANTED, mode, leaky, levels=2, warm_start=True)
+    assert (follow(grey) - grey).abs().max() < 1e-3
+
+
 def test_a_margin_keeps_what_leaves_from_coming_back():
     x = torch.zeros(6, 4, 32, dtype=torch.float64)
     x[0, :, 29] = 1

@@ -19,6 +19,12 @@ def test_orders_are_those_of_pywavelets(name):
     assert zero_order(name) == pywt.Wavelet(name).vanishing_moments_psi
 
 
+@pytest.mark.parametrize("n", [14, 15, 16, 17])
+def test_a_long_coiflet_is_only_near_a_filter_with_more_zeros(n):
+    assert zero_order(f"coif{n}") == 2 * n
+    assert zero_order(f"coif{n}", tolerance=1e-7) > 2 * n
+
+
 def test_each_side_has_its_own_order():
     assert (zero_order("bior3.5"), zero_order("bior3.5", side="synthesis")) == (5, 3)
 

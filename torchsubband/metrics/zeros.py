@@ -20,6 +20,10 @@ from .common import Side, on_cpu, side_filters, unit_taps
 
 MAX_ORDER = 256
 
+# From one order to the next, the distance from exact zeros grows by less than the first factor once
+# the zeros have run out, and by more than the second where it leaves the level of rounding.
+_GRADUAL, _SUDDEN = 1e2, 1e4
+
 
 def zero_order(bank: BankLike, *, side: Side = "analysis", tolerance: float | None = None) -> int:
     """Return the order to which the lowpass filter vanishes at every alias frequency.
@@ -29,7 +33,8 @@ def zero_order(bank: BankLike, *, side: Side = "analysis", tolerance: float | No
 
     Args:
         tolerance: How far the unit-norm filter may lie from one with exact zeros. By default
-            1e-9, or 1e-6 if the bank's parameters are not float64.
+            1e-9, or 1e-6 if the bank's parameters are not float64; and a distance that leaps from
+            the level of rounding and then grows steadily past that bound counts from the leap.
 
     >>> tsb.metrics.zero_order("db4"), tsb.metrics.zero_order("bior2.4", side="synthesis")
     (4, 2)
@@ -41,19 +46,31 @@ def zero_order(bank: BankLike, *, side: Side = "analysis", tolerance: float | No
 
 
 def measured_order(bank: Bank, filters: Filters, tolerance: float | None = None) -> int:
+    is_default = tolerance is None
     if tolerance is None:
         tolerance = 1e-9 if all(p.dtype == torch.float64 for p in bank.parameters()) else 1e-6
     _checks.number("tolerance", tolerance, 0, 1)
     lowpass = on_cpu(filters[0])
     if bank.lattice.bands == 1 or not lowpass.taps.any():
         raise ValueError("a zero order needs at least two bands and a lowpass that is not zero")
-    taps, order, error = unit_taps(lowpass)[0].numpy(), 0, 0.0
+    taps, errors = unit_taps(lowpass)[0].numpy(), [0.0]
     for rows in _moments_by_degree(lowpass._structure(), bank.lattice.rows):
-        error = float(np.hypot(error, np.linalg.norm(rows @ taps)))
-        if not error <= tolerance:
-            break
-        order += 1
-    return order
+        errors.append(float(np.hypot(errors[-1], np.linalg.norm(rows @ taps))))
+        if not errors[-1] <= tolerance:
+            return _last_leap(errors) if is_default else len(errors) - 2
+    return len(errors) - 1
+
+
+def _last_leap(errors: list[float]) -> int:
+    """Return the order, given the distance from each order up to the first beyond the tolerance.
+
+    A long coiflet lies within 1e-10 of a filter with more zeros, but within 1e-15 of its own.
+    """
+    order = len(errors) - 2
+    while order > 0 and errors[order + 1] < _GRADUAL * errors[order]:
+        order -= 1
+    leaps = order > 0 and errors[order + 1] > _SUDDEN * max(errors[order], 1e-16)
+    return order if leaps else len(errors) - 2
 
 
 def moments(filters: Filters, matrix: Matrix, order: int) -> Tensor:

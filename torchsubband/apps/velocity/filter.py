@@ -17,6 +17,7 @@ from ...engine.geometry.plan import Level
 from ...engine.splits import levels as chains
 from ...engine.splits.direct import Call, FilterSplit, Split, make_call
 from ...engine.splits.product import ProductSplit
+from ...filters import Filters
 from ...lattice.integer import Vector
 from ...transforms import Pyramid
 from .recursion import OTHER_STATE, Memory, Recursion, make_recursion, strongest_cells
@@ -26,6 +27,8 @@ Mode: TypeAlias = Literal["A", "B", "C", "D", "R"]
 _BANK = "selective-20"
 # Frames go through in blocks of about this many pixels, whose spectra stay in the cache.
 _BLOCK = 2**19
+# The share of DC's energy that the detail bands may hold and still count as details.
+_DC_LEAK = 1e-3
 
 
 class State(NamedTuple):
@@ -240,8 +243,19 @@ def _lowpass_split(bank: Bank, call: Call) -> Split:
 
 def _dense_lowpass_split(bank: Bank, call: Call) -> Split:
     analysis, dual = bank._analysis_and_dual()
-    low = None if dual is None else dual[0]
-    return FilterSplit(bank.lattice.rows, analysis[0], low, call, "this " + type(bank).__name__)
+    # Where several bands share DC, band 0 alone would darken the picture and pattern it. Their sum,
+    # weighted by their DC gains, is the lowpass band that gives a constant back.
+    gains = analysis.taps.flatten(1).sum(1)
+    weights = nn.functional.normalize(gains, dim=0)
+    first = constant((1.0,) + (0.0,) * (analysis.bands - 1), gains.dtype, gains.device)
+    weights = torch.where(weights[1:].square().sum() > _DC_LEAK, weights, first)
+
+    def lowpass(side: Filters) -> Filters:
+        taps = (weights.unsqueeze(1) * side.taps.flatten(1)).sum(0).view(1, *side.shape)
+        return Filters(taps, side.origin, support=side.support)
+
+    low, owner = None if dual is None else lowpass(dual), "this " + type(bank).__name__
+    return FilterSplit(bank.lattice.rows, lowpass(analysis), low, call, owner)
 
 
 def _check_bank(bank: Bank) -> None:
