@@ -26,6 +26,17 @@ def test_a_plane_has_axis_0_down_and_dc_in_the_middle():
     np.testing.assert_allclose(low**2 + high**2, 1, atol=1e-9)
 
 
+@pytest.mark.parametrize("draw", [tsb.plot.responses, tsb.plot.taps])
+def test_the_labels_of_a_volume_bank_do_not_overlap(draw):
+    figure = Figure((4, 3.5))
+    ax = figure.add_subplot()
+    draw("bernstein-bcc", ax=ax).draw_without_rendering()
+    labels = [*ax.texts, *ax.get_yticklabels()]
+    assert sum(label.get_text().startswith("band") for label in labels) == 4
+    boxes = [label.get_window_extent() for label in labels]
+    assert not any(box.count_overlaps(boxes[:i]) for i, box in enumerate(boxes))
+
+
 def test_many_bands_share_one_map():
     (shown,) = images(tsb.plot.responses(tsb.OrthogonalBank((5, 5), 0)))
     hues = (shown / shown.sum(-1, keepdims=True)).round(4).reshape(-1, 3)

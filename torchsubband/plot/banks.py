@@ -47,6 +47,7 @@ def taps(bank: Source, *, side: Side = "analysis", ax: Axes | None = None) -> Fi
         return figure
     columns, height, width = canvas.band_columns(found, len(values)), *values.shape[-2:]
     images = list(_by_peak(values).reshape(-1, height, width))
+    labels: list[str] = []
     if filters.ndim > 2:
         # Each band starts a new row, and its slices wrap.
         slices = len(images) // len(values)
@@ -56,8 +57,9 @@ def taps(bank: Source, *, side: Side = "analysis", ax: Axes | None = None) -> Fi
             np.reshape(images, (-1, slices, height, width)), padding, constant_values=np.nan
         )
         images = list(rows.reshape(-1, height, width))
-        names = [name if j == 0 else "" for name in names for j in range(rows.shape[1])]
-    canvas.tiles(ax, images, names, columns, **_SIGNED, interpolation="nearest")
+        labels = [name if j == 0 else "" for name in names for j in range(rows.shape[1] // columns)]
+        names = [""] * len(images)
+    canvas.tiles(ax, images, names, columns, labels, **_SIGNED, interpolation="nearest")
     size = " × ".join(map(str, filters.shape))
     canvas.label(ax, title, size + (", in slices of the last two axes" * (filters.ndim > 2)))
     return figure
@@ -88,11 +90,12 @@ def responses(bank: Source, *, side: Side = "analysis", ax: Axes | None = None) 
     images = list(planes.flatten(0, 1).numpy(force=True))
     names = [f"band {k}" for k in range(filters.bands)]
     columns = canvas.band_columns(found, filters.bands)
+    labels: list[str] = []
     if filters.ndim > 2:
-        columns = len(cuts)
-        names = [f"{name}, ω₀ = {cut}" for name in names for cut in ("0", "π/2", "π")]
+        columns, labels = len(cuts), names
+        names = [f"ω₀ = {cut}" for cut in ("0", "π/2", "π")] + [""] * (len(images) - columns)
     peak = max(1.0, float(planes.max()))
-    image = canvas.tiles(ax, images, names, columns, cmap="magma", vmin=0, vmax=peak)
+    image = canvas.tiles(ax, images, names, columns, labels, cmap="magma", vmin=0, vmax=peak)
     bar = figure.colorbar(image, cax=ax.inset_axes((1.03, 0.1, 0.03, 0.75)), ticks=[0, 0.5, 1])
     bar.ax.tick_params(labelsize=8, length=0, labelcolor=canvas.INK)
     bar.ax.spines[:].set_visible(False)

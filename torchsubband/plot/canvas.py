@@ -123,13 +123,17 @@ def tiles(
     images: Sequence[NDArray[Any]],
     names: Sequence[str],
     columns: int,
+    rows: Sequence[str] = (),
     **style: Any,
 ) -> AxesImage:
-    """Draw images of one shape in a grid, with their names if they are few; NaN leaves a gap."""
+    """Draw images of one shape in a grid, with their names if they are few; NaN leaves a gap.
+
+    `rows` names the rows, to their left.
+    """
     height, width = images[0].shape
     gap = _GAP * max(height, width)
-    named = sum(map(bool, names)) <= _MOST_LABELS
-    down, across = height + gap * (2.2 if named else 1), width + gap
+    named = 0 < sum(map(bool, names)) <= _MOST_LABELS
+    down, across = height + gap * (2.2 if named and not rows else 1), width + gap
     for k, (image, name) in enumerate(zip(images, names, strict=True)):
         if np.isnan(image).all():
             continue
@@ -137,11 +141,15 @@ def tiles(
         drawn = ax.imshow(image, extent=(left, left + width, top + height, top), **style)
         frame = Rectangle((left, top), width, height, fill=False, color=FAINT, linewidth=0.6)
         ax.add_patch(frame).set_clip_on(False)
-        if named:
+        if named and name:
             ax.text(left, top - 0.2 * gap, name, va="bottom", color=INK, fontsize=8)
     ax.set_xlim(0, columns * across - gap)
-    ax.set_ylim((len(images) - 1) // columns * down + height, -1.4 * gap * named)
+    ax.set_ylim((len(images) - 1) // columns * down + height, -(2.4 if rows else 1.4) * gap * named)
     bare(ax)
+    if rows:
+        places = [row for row, name in enumerate(rows) if name]
+        ax.set_yticks([row * down + height / 2 for row in places], [rows[row] for row in places])
+        ax.tick_params(axis="y", length=0)
     return drawn
 
 
