@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+OLDEST ?= .venv-oldest
 
-.PHONY: demo test lint bench
+.PHONY: demo test test-oldest lint bench
 
 # make demo [IMAGE=photo.jpg]
 demo: .venv/base.stamp
@@ -9,6 +10,11 @@ demo: .venv/base.stamp
 
 test: lint
 	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
+
+# The tests, with every dependency at its floor. Those releases need Python 3.11 or 3.12.
+# make test-oldest [PYTEST_ARGS="tests/banks -x"]
+test-oldest: $(OLDEST)/stamp
+	OMP_NUM_THREADS=1 $(OLDEST)/bin/python -m pytest -q $(or $(PYTEST_ARGS),-n 2 --dist worksteal)
 
 lint: .venv/dev.stamp
 	$(BIN)/ruff check .
@@ -27,6 +33,14 @@ bench: .venv/dev.stamp
 .venv/dev.stamp: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install -e '.[dev]'
 	touch $@ .venv/base.stamp
+
+# No test needs the linters or ndwt, and they would not install beside the floors.
+$(OLDEST)/stamp: pyproject.toml
+	$(PYTHON) -m venv $(OLDEST)
+	grep -oE '"[A-Za-z][^" ]*>=[0-9.]+' $< | sed -E 's/"//; s/>=/==/' \
+		| grep -vE '^(ruff|mypy|import-linter|ndwt)==' > $(OLDEST)/floors.txt
+	$(OLDEST)/bin/python -m pip install --no-compile -r $(OLDEST)/floors.txt -e .
+	touch $@
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
