@@ -4,10 +4,14 @@ import difflib
 import math
 import numbers
 import operator
+import sys
+import warnings
 from collections.abc import Iterable
 from typing import Any
 
 from torch import Tensor
+
+from ._static import opaque, widest
 
 MAX_NDIM = 16
 MAX_BANDS = 65_536
@@ -48,6 +52,24 @@ def tensor(x: object) -> None:
     """Raise unless `x` is a tensor."""
     if not isinstance(x, Tensor):
         raise TypeError(f"expected a torch.Tensor, got {type(x).__name__}; use torch.as_tensor")
+
+
+def lacks_float64(x: object) -> bool:
+    """Whether `x` is a tensor on a device without float64, which exact integer steps need."""
+    return isinstance(x, Tensor) and widest(x.device).itemsize < 8
+
+
+@opaque
+def warn(message: str) -> None:
+    """Warn at the user's own line, so that Python shows it once for each place that needs a fix."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and _package(frame.f_globals) in (__package__, "torch"):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
+
+
+def _package(names: dict[str, Any]) -> str:
+    return str(names.get("__name__")).partition(".")[0]
 
 
 def flag(name: str, value: Any) -> bool:

@@ -36,6 +36,9 @@ class Filters:
     [[2.0, 0.0], [0.0, 2.0]]
     """
 
+    # For a bank's synthesis filters, if known: whether its analysis box is not their reverse.
+    _lopsided: bool | None = None
+
     def __init__(
         self,
         taps: Tensor | NDArray[Any] | Sequence[Any],
@@ -136,7 +139,9 @@ class Filters:
             self._structure(), other._structure(), self.symmetry, other.symmetry
         )
         taps = taps.reshape(-1, *self.shape, *other.shape)
-        return Filters(taps, self.origin + other.origin, support=support, symmetry=symmetry)
+        product = Filters(taps, self.origin + other.origin, support=support, symmetry=symmetry)
+        product._lopsided = other._lopsided if self._lopsided is False else self._lopsided
+        return product
 
     def polyphase(self, lattice: LatticeLike) -> "Filters":
         """Return the polyphase matrix: filter `k·M + j` is `e_kj[m] = h_k[D m + cosets[j]]`."""

@@ -21,7 +21,7 @@ def test_it_is_the_ladder_of_its_half_band_filter_for_any_alpha(lattice, degree,
     for mode in ("periodization", "mirror"):
         y = tsb.load(tmp_path / "bank.safetensors")(x, mode=mode)
         assert_close(y, ladder(x, mode=mode))
-        assert_close(bank.inverse(y, mode=mode), x)
+        assert_close(bank.inverse(y, x.shape, mode=mode), x)
 
 
 def test_gradient_descent_learns_the_least_squares_alpha():

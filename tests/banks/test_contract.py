@@ -86,7 +86,7 @@ def test_the_transmultiplexer_returns_its_input(name):
     bank = build(name)
     for mode in {"periodization", "mirror"} & set(modes(name)):
         y = torch.randn_like(bank(signal(bank), mode=mode))
-        assert_close(bank(bank.inverse(y, mode=mode), mode=mode), y, 1e-11)
+        assert_close(bank(bank.inverse(y, signal(bank).shape, mode=mode), mode=mode), y, 1e-11)
 
 
 @pytest.mark.parametrize("name", ORTHOGONAL + FRAMES)

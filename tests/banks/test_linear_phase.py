@@ -49,7 +49,7 @@ def test_mirror_is_the_transform_of_the_reflected_signal(lattice, family):
     whole = torch.from_numpy(np.pad(x.numpy(), [(0, n) for n in size], mode="symmetric"))
     y = bank(x, mode="mirror")
     assert_close(y, bank(whole)[tuple(map(slice, y.shape))])
-    assert_close(bank.inverse(y, mode="mirror"), x)
+    assert_close(bank.inverse(y, size, mode="mirror"), x)
 
 
 @pytest.mark.parametrize("symmetry", ["axes", "point"])

@@ -55,7 +55,7 @@ def test_plain_reflection_synthesises_with_the_weighted_transpose():
     bank, y = tsb.design.qmf(9), torch.randn(32, dtype=torch.float64)
     weights = np.array([0.5, *[1] * 30, 0.5])
     expected = folded(9, 32).T @ (weights * y.numpy()) / weights
-    assert_close(bank.inverse(y.view(16, 2).T, mode="mirror"), expected)
+    assert_close(bank.inverse(y.view(16, 2).T, (32,), mode="mirror"), expected)
 
 
 def test_even_lengths_need_no_scaling_and_leak_nothing():

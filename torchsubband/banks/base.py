@@ -8,12 +8,13 @@ from typing import Any, Self
 import torch
 from torch import Tensor, nn
 
-from .._modes import ModeLike, call_mode, read_mode
+from .. import _checks
+from .._modes import ModeLike, call_mode, each_axis, read_mode
 from ..engine.frame import Dim
 from ..engine.splits import single
 from ..engine.splits.direct import Call, FilterSplit, Split
 from ..filters import EXACT, Filters, round_trip_error
-from ..lattice import Lattice, LatticeLike
+from ..lattice import Lattice, LatticeLike, integer
 from .parts.borders import bordered_split
 from .parts.state import BankState
 
@@ -99,6 +100,8 @@ class Bank(BankState, abc.ABC):
             mode: How the borders are continued. A separable bank takes one for each axis.
             dim: The axes to transform, if not the last ones. The band axis goes before the first.
         """
+        if self._maps_integers() and _checks.lacks_float64(x):
+            return Bank.forward(self, x.cpu(), mode=mode, dim=dim).to(x.device)
         ndim, (prepare, plain) = self.lattice.ndim, self._in_mode(mode)
         return single.analyze(prepare, x, ndim, plain, dim, integers=self._maps_integers())
 
@@ -115,10 +118,13 @@ class Bank(BankState, abc.ABC):
         Args:
             shape: The signal's shape. Without it, the largest size that gives this grid. With
                 `mode="mirror"` cropping that result does not give a smaller signal, whose border
-                lay elsewhere.
+                lay elsewhere, so a warning asks for it.
             dim: The transformed axes of the signal, as in the analysis.
         """
         ndim, integers = self.lattice.ndim, self._maps_integers()
+        if integers and _checks.lacks_float64(y):
+            return Bank.inverse(self, y.cpu(), shape, mode=mode, dim=dim).to(y.device)
+        self._ask_for_shape(shape, mode)
         prepare, plain = self._in_mode(mode)
         return single.merge(prepare, y, ndim, plain, dim, shape, inverse=True, integers=integers)
 
@@ -131,6 +137,7 @@ class Bank(BankState, abc.ABC):
         dim: Dim = None,
     ) -> Tensor:
         """Apply the transpose of the analysis, borders included, with the options of `inverse`."""
+        self._ask_for_shape(shape, mode)
         prepare, plain = self._in_mode(mode)
         return single.merge(prepare, y, self.lattice.ndim, plain, dim, shape, inverse=False)
 
@@ -151,6 +158,24 @@ class Bank(BankState, abc.ABC):
         """Return what builds the split in any mode, and the mode of the call that it expects."""
         modes = read_mode(mode, self.lattice.ndim)
         return lambda call: bordered_split(self, modes, call), call_mode(modes)
+
+    def _ask_for_shape(self, shape: Sequence[int] | None, mode: ModeLike) -> None:
+        """Warn where the subbands of two sizes look alike, but differ in more than a crop."""
+        if shape is None and self._mirrors_odd_sizes():
+            modes = each_axis(read_mode(mode, self.lattice.ndim), 1)
+            if "mirror" in modes or "orthogonal" in modes:
+                _checks.warn(
+                    "mirrored subbands do not tell an odd size from the next even one, and "
+                    "without shape= the last samples of an odd one come back wrong; pass the "
+                    "signal's shape as shape="
+                )
+
+    def _mirrors_odd_sizes(self) -> bool:
+        """Whether two channels split an axis; more pad it to whole blocks, which a crop undoes."""
+        if parts := self._parts():
+            return any([part._mirrors_odd_sizes() for part in parts])
+        rows = self.lattice.rows
+        return not integer.is_rectangular(rows) or 2 in integer.diagonal(rows)
 
     def _axis_factors(self) -> list["Bank"]:
         """Return the banks whose separable product this one is, in the order of their axes."""

@@ -71,7 +71,11 @@ class FIRBank(Bank):
         return self._filters(self.analysis_taps, 0)
 
     def synthesis_filters(self) -> Filters:
-        return self._filters(self.synthesis_taps, 1)
+        filters = self._filters(self.synthesis_taps, 1)
+        reverse = tuple([1 - o - n for o, n in zip(filters.origin, filters.shape, strict=True)])
+        same_size = self.analysis_taps.shape == self.synthesis_taps.shape
+        filters._lopsided = not same_size or reverse != self._origins[0]
+        return filters
 
     def arguments(self) -> dict[str, Any]:
         filters = {"analysis": self.analysis_filters(), "synthesis": self.synthesis_filters()}

@@ -74,6 +74,8 @@ class PacketTree(Transform):
 
     def forward(self, x: Tensor) -> Packets:
         """Return the leaves of `(..., *size)`."""
+        if self.banks[0]._maps_integers() and _checks.lacks_float64(x):
+            return PacketTree.forward(self, x.cpu()).to(x.device)
         frame, depths, bands = self._analyze(x)
         stacks, keys, padding = [], [], []
         for depth, nodes in zip(depths, bands, strict=True):
@@ -87,6 +89,9 @@ class PacketTree(Transform):
 
     def inverse(self, c: Packets) -> Tensor:
         """Return the signal, at its own size. The leading axes of `c` may have changed."""
+        rounds = self.banks[0]._maps_integers() and isinstance(c, Packets)
+        if rounds and (device := c._narrow_device()) is not None:
+            return self._merge(c.to("cpu"), inverse=True).to(device)
         return self._merge(c, inverse=True)
 
     def adjoint(self, c: Packets) -> Tensor:
@@ -197,7 +202,8 @@ class PacketTree(Transform):
     @torch.no_grad()
     def _node_costs(self, x: Tensor, cost: Cost) -> tuple[dict[Path, float], float]:
         """Return the cost of each node, and the difference that rounding could explain."""
-        frame, depths, bands = self._analyze(x)
+        on_host = self.banks[0]._maps_integers() and _checks.lacks_float64(x)
+        frame, depths, bands = self._analyze(x.cpu() if on_host else x)
         costs: dict[Path, float] = {}
         energy = None
         for depth, nodes in zip(depths, bands, strict=True):

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from torch import Tensor
 
+from .. import _checks
 from ..engine.frame import Frame
 from ..engine.splits import levels
 from ..registry import register
@@ -38,6 +39,8 @@ class Pyramid(Transform):
 
     def forward(self, x: Tensor) -> Subbands:
         """Return the subbands of `(..., *size)`."""
+        if self.banks[0]._maps_integers() and _checks.lacks_float64(x):
+            return Pyramid.forward(self, x.cpu()).to(x.device)
         frame = Frame(x, self.dim, self.ndim, integers=self.banks[0]._maps_integers())
         count = self._depth(frame.size)
         splits = self._splits(self._call(frame, x), count)
@@ -51,6 +54,9 @@ class Pyramid(Transform):
 
         None in place of `c.low` or of a level's details stands for zeros.
         """
+        rounds = self.banks[0]._maps_integers() and isinstance(c, Subbands)
+        if rounds and (device := c._narrow_device()) is not None:
+            return self._merge(c.to("cpu"), inverse=True).to(device)
         return self._merge(c, inverse=True)
 
     def adjoint(self, c: Subbands) -> Tensor:

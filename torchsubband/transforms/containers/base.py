@@ -15,6 +15,7 @@ from torch import Tensor
 from torch.utils import _pytree as pytree
 from torch.utils.data._utils.collate import collate, default_collate_fn_map
 
+from ... import _checks
 from ..._moved import allow_loading
 
 
@@ -59,6 +60,13 @@ class Container:
     def pin_memory(self) -> Self:
         """Return a copy in page-locked memory, as `DataLoader(pin_memory=True)` asks for."""
         return self._each(lambda band: band.pin_memory())
+
+    def _narrow_device(self) -> torch.device | None:
+        """Return the bands' device, if it is one that lacks float64."""
+        fields = [getattr(self, name) for name in self._tensor_fields]
+        bands = [b for f in fields for b in (f if isinstance(f, (list, tuple)) else [f])]
+        narrow = [band.device for band in bands if _checks.lacks_float64(band)]
+        return narrow[0] if narrow else None
 
     @classmethod
     def _assemble(cls, fields: Sequence[Any], layout: Any) -> Self:
