@@ -37,7 +37,7 @@ def folder():
 
 def test_as_a_process():
     command = [sys.executable, "-m", "torchsubband.cli", "decompress", "missing.tsb"]
-    result = subprocess.run(command, capture_output=True, text=True)
+    result = subprocess.run(command, cwd=Path(__file__).parents[2], capture_output=True, text=True)
     assert (result.returncode, result.stderr) == (1, "error: there is no file at missing.tsb\n")
 
 

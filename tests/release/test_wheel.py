@@ -22,7 +22,7 @@ for name in torchsubband.list_banks():
 def test_the_wheel_is_whole_and_works_outside_the_checkout(tmp_path):
     source, site, work = tmp_path / "source", tmp_path / "site", tmp_path / "work"
     work.mkdir()
-    for folder in ("torchsubband", "training", "configs"):
+    for folder in ("torchsubband", "torchsubband_launcher", "training", "configs"):
         shutil.copytree(
             ROOT / folder, source / folder, ignore=shutil.ignore_patterns("__pycache__")
         )

@@ -1,66 +1,72 @@
 """`torchsubband compress`."""
 
 from pathlib import Path
-from typing import Annotated
 
-from typer import Argument, Option
+from torchsubband_launcher.files import Batch
 
+from .. import _checks
 from .._files import write_bytes
 from ..apps.codec import api
+from ..apps.codec.identity import Storage
 from ..io import images
-from ..io.paths import check_output
-from .common import Force, progress, report, say
+from . import batches
+from .progress import progress
 
-EXAMPLES = (
-    "photo.jpg --bpp 0.5",
-    "photo.png small.tsb --psnr 36",
-    "scan.tif --lossless",
-    "photo.png --bank mine.safetensors",
-)
+_WORDING = {
+    "set peak,": "set --peak,",
+    'store the bank as "compact", or as a "digest" and give it to the decoder': (
+        "use --store-bank compact, or --store-bank digest and then decompress --bank"
+    ),
+}
 
 
 def run(
-    image: Annotated[Path, Argument(help="A PNG, JPEG, TIFF, WebP, BMP, GIF or PPM file.")],
-    output: Annotated[Path | None, Argument(help="By default the image's name with .tsb.")] = None,
-    bpp: Annotated[
-        float | None, Option(help="The most bits a pixel; 0.5 if there is no other target.")
-    ] = None,
-    psnr: Annotated[float | None, Option(help="The least PSNR, in dB.")] = None,
-    lossless: Annotated[bool, Option("--lossless", help="Keep every pixel exactly.")] = False,
-    bank: Annotated[
-        str | None, Option(help="A name or a file. By default photo, or the 5/3 if lossless.")
-    ] = None,
-    force: Force = False,
-) -> None:
-    """Compress an image. Alpha, 16 bits and the colour profile are kept."""
-    picture = images.read_picture(image)
-    output = output or image.with_suffix(".tsb")
-    check_output(output, image, force)
-    check_output(output, Path(bank or image), force)
-    if output.suffix.lower() in images.SUFFIXES:
-        raise ValueError(f"cannot write {output}: the result is no {output.suffix} file; use .tsb")
-    if picture.converted_from:
-        if lossless:
+    batch: Batch,
+    *,
+    bpp: float | None,
+    psnr: float | None,
+    peak: float | None,
+    lossless: bool,
+    bank: str | None,
+    store_bank: Storage,
+) -> int:
+    """Compress each image, and return the exit status."""
+    for name, value in (("--bpp", bpp), ("--psnr", psnr), ("--peak", peak)):
+        if value is not None:
+            _checks.number(name, value, 0)
+
+    def compress(source: Path, target: Path) -> str:
+        if target.suffix.lower() in images.SUFFIXES:
             raise ValueError(
-                f"{image} is {picture.converted_from}, which cannot be stored without loss; "
-                "convert it to RGB first, or leave out --lossless"
+                f"cannot write {target}: the result is no {target.suffix} file; use .tsb, "
+                f"or {batches.SEVERAL}"
             )
-        report("warning", f"{image} was converted from {picture.converted_from} to RGB")
-    pixels = picture.pixels
-    with progress("Compressing") as advance:
-        data = api.encode(
-            pixels,
-            bpp,
-            bank,
-            psnr=psnr,
-            lossless=lossless,
-            icc_profile=picture.profile,
-            progress=lambda size: advance(f"{size:,} bytes"),
-        )
-        # Decoding before writing means that no file is left that cannot be read.
-        advance("checking")
-        quality = api.measure_psnr(pixels, api.decode(data))
-    write_bytes(output, data)
-    rate = 8 * len(data) / pixels[0].numel()
-    result = "exact" if quality == float("inf") else f"PSNR {quality:.2f} dB"
-    say(f"{output}: {len(data):,} bytes, {rate:.3f} bits a pixel, {result}")
+        picture = images.read_picture(source)
+        if lossless and picture.converted_from:
+            raise ValueError(
+                f"{source} is {picture.converted_from}, which cannot be stored without loss; "
+                "convert it to RGB in a PNG first, or leave out --lossless"
+            )
+        picture.warn_if_converted(source)
+        pixels = picture.pixels
+        with progress(f"Compressing {source.name}") as advance:
+            data = api.encode(
+                pixels,
+                bpp,
+                bank,
+                psnr=psnr,
+                peak=peak,
+                lossless=lossless,
+                store_bank=store_bank,
+                icc_profile=picture.profile,
+                progress=lambda size: advance(f"{size:,} bytes"),
+            )
+            # Decoding before writing means that no file is left that cannot be read.
+            advance("checking")
+            quality = api.measure_psnr(pixels, api.decode(data, bank=bank), peak)
+        write_bytes(target, data)
+        rate = 8 * len(data) / pixels[0].numel()
+        result = "exact" if quality == float("inf") else f"PSNR {quality:.2f} dB"
+        return f"{len(data):,} bytes, {rate:.3f} bits a pixel, {result}"
+
+    return batches.run(batch, compress, lambda source: ".tsb", bank=bank, wording=_WORDING)

@@ -1,41 +1,34 @@
 """`torchsubband decompress`."""
 
 from pathlib import Path
-from typing import Annotated
 
-from typer import Argument, Option
+from torchsubband_launcher.files import Batch
 
 from ..apps.codec import api
 from ..io import images
-from ..io.paths import check_input, check_output
-from .common import Force, progress, say
+from . import batches
+from .progress import progress
 
-EXAMPLES = ("photo.tsb", "scan.tsb scan.tif", "half-downloaded.tsb --preview")
-
-_KINDS = ("grey", "grey with alpha", "RGB", "RGB with alpha")
+_WORDING = {"give the bank that": "give --bank the bank that"}
 
 
-def run(
-    file: Annotated[Path, Argument(help="A file that compress wrote.")],
-    output: Annotated[
-        Path | None,
-        Argument(help="A .png, .tif, .webp, .jpg or .bmp. By default the file's name with .png."),
-    ] = None,
-    preview: Annotated[
-        bool, Option("--preview", help="Accept a truncated file, and write a blurrier image.")
-    ] = False,
-    force: Force = False,
-) -> None:
-    """Turn a compressed file back into an image."""
-    check_input(file)
-    output = output or file.with_suffix(".png")
-    check_output(output, file, force)
-    data = file.read_bytes()
-    with progress("Decompressing"):
-        try:
-            image, profile = api.decode(data, preview=preview), api.read_profile(data)
-        except ValueError as error:
-            raise ValueError(f"cannot read {file}: {error}") from error
-        images.write_image(output, image, profile=profile)
-    channels, height, width = image.shape
-    say(f"{output}: {width}×{height}, {8 * image.element_size()}-bit {_KINDS[channels - 1]}")
+def run(batch: Batch, *, bank: str | None, preview: bool) -> int:
+    """Decompress each file, and return the exit status."""
+
+    def decompress(source: Path, target: Path) -> str:
+        data = source.read_bytes()
+        with progress(f"Decompressing {source.name}"):
+            try:
+                image = api.decode(data, bank=bank, preview=preview)
+                profile = api.read_profile(data)
+            except ValueError as error:
+                raise ValueError(f"cannot read {source}: {error}") from error
+            images.write_image(target, image, profile=profile)
+        channels, height, width = image.shape
+        return f"{width}×{height}, {8 * image.element_size()}-bit {images.KINDS[channels - 1]}"
+
+    if Path(batch.output or "").suffix.lower() == ".tsb":
+        raise ValueError(
+            f"cannot write {batch.output}: the result is an image; use .png, or {batches.SEVERAL}"
+        )
+    return batches.run(batch, decompress, lambda source: ".png", bank=bank, wording=_WORDING)

@@ -1,150 +1,152 @@
-"""`torchsubband denoise`."""
+"""`torchsubband denoise`.
 
+Each kind of file has a reader in `io` that returns `Samples`, and a row in `_READERS`.
+"""
+
+import dataclasses
+import math
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Any
 
 import numpy as np
 import torch
 from numpy.typing import NDArray
 from torch import Tensor
-from typer import Argument, Option
+
+from torchsubband_launcher.files import Batch
 
 from .. import _checks, apps
-from .._files import ARRAY_ERRORS, atomic_path
 from ..apps.codec.layers import OPPONENT
-from ..io import images
-from ..io.paths import check_input, check_output
-from .common import Force, progress, report, say
+from ..apps.denoising.thresholding import Threshold
+from ..io import arrays, formats, images, nifti, tiff
+from ..io.samples import Samples, float_type
+from . import batches
+from .progress import progress
 
-EXAMPLES = (
-    "noisy.jpg clean.png",
-    "noisy.png --sigma 25",
-    "volume.npz clean.npz --key ct --bank sym4 --threshold soft --decimated",
-)
-
-_ARRAYS = (".npy", ".npz")
-
-Denoise = Callable[[Tensor, int], Tensor]
+# Signals are denoised in groups of about this many samples, which bounds the memory.
+_GROUP = 2**20
 
 
-def run(
-    file: Annotated[Path, Argument(help="An image, or an array in a .npy or .npz file.")],
-    output: Annotated[
-        Path | None, Argument(help="By default the file's name with -denoised.")
-    ] = None,
-    sigma: Annotated[
-        float | None,
-        Option(help="The noise's deviation in the file's units; estimated if left out."),
-    ] = None,
-    bank: Annotated[
-        str | None, Option(help="A name or a file. By default photo-denoise, or a wavelet in 3-D.")
-    ] = None,
-    levels: Annotated[int | None, Option(help="How many times to split.")] = None,
-    threshold: Annotated[
-        Literal["soft", "hard", "learned"] | None, Option(help="How coefficients shrink.")
-    ] = None,
-    decimated: Annotated[
-        bool | None,
-        Option("--decimated/--undecimated", help="Decimating is quicker, and a little worse."),
-    ] = None,
-    ndim: Annotated[
-        int | None, Option(help="How many of an array's last axes to filter; by default up to 3.")
-    ] = None,
-    key: Annotated[str | None, Option(help="Which array of a .npz that has several.")] = None,
-    force: Force = False,
-) -> None:
-    """Remove white noise from an image or a volume. Depth, alpha and dtype are kept."""
+@dataclasses.dataclass(frozen=True)
+class Options:
+    """The command's options, as they were given."""
 
-    def denoise(x: Tensor, axes: int) -> Tensor:
-        with progress("Denoising"), torch.no_grad():
-            noise = apps.estimate_noise(x, axes) if sigma is None else torch.tensor(sigma)
-            used.append(float(noise.square().mean().sqrt()))
-            return apps.denoise(
-                x, sigma, axes, bank=bank, levels=levels, threshold=threshold, decimated=decimated
-            )
-
-    used: list[float] = []
-    check_input(file)
-    is_array = file.suffix.lower() in _ARRAYS
-    suffix = file.suffix if file.suffix.lower() in (*_ARRAYS, ".tif", ".tiff") else ".png"
-    output = output or file.with_name(f"{file.stem}-denoised{suffix}")
-    check_output(output, file, force)
-    check_output(output, Path(bank or file), force)
-    if is_array:
-        _denoise_array(file, output, denoise, ndim, key)
-    elif key is not None or ndim not in (None, 2):
-        raise ValueError(f"--key and --ndim are for .npy and .npz files, and {file} is neither")
-    else:
-        _denoise_image(file, output, denoise)
-    say(f"{output}: sigma {used[0]:.3g}{' (estimated)' * (sigma is None)}")
+    sigma: float | None
+    bank: str | None
+    levels: int | None
+    threshold: Threshold | None
+    decimated: bool | None
+    ndim: int | None
+    key: str | None
 
 
-def _denoise_image(file: Path, output: Path, denoise: Denoise) -> None:
-    pixels, profile, converted_from = images.read_picture(file)
-    images.check_writable(output, pixels)
-    if converted_from:
-        report("warning", f"{file} was converted from {converted_from} to RGB")
-    colours = len(pixels) - images.has_alpha(pixels)
-    x = pixels[:colours].float()
-    if (x == x[:1]).all():
-        clean = denoise(x[:1], 2).expand_as(x)
+# By suffix. Any other file is an image, whatever it is called. An output keeps these suffixes.
+_READERS: dict[tuple[str, ...], Callable[[Path, Options], Samples]] = {
+    arrays.SUFFIXES: lambda path, options: arrays.read_samples(path, options.key),
+    nifti.SUFFIXES: lambda path, options: nifti.read_samples(path),
+}
+
+
+def run(batch: Batch, options: Options) -> int:
+    """Denoise each file, and return the exit status."""
+    if options.sigma is not None:
+        _checks.number("--sigma", options.sigma, 0, closed=True)
+
+    def denoise(source: Path, target: Path) -> str:
+        samples = _read(source, target, options)
+        if formats.named_suffix(target) not in samples.suffixes:
+            endings = " or ".join(samples.suffixes)
+            raise ValueError(f"cannot write {target}: end its name with {endings}")
+        _check_values(source, samples.values)
+        ndim = samples.ndim
+        if options.ndim is not None:
+            ndim = _checks.integer("--ndim", options.ndim, 1, samples.values.ndim - samples.colour)
+        values, sigma = _denoise(samples, ndim, options, f"Denoising {source.name}")
+        samples.write(target, values)
+        estimated, axes = options.sigma is None, f", in {ndim}-D"
+        return f"sigma {sigma:.3g}{' (estimated)' * estimated}{axes * (ndim > 2)}"
+
+    return batches.run(batch, denoise, _default_suffix, tag="-denoised", bank=options.bank)
+
+
+def _default_suffix(source: Path) -> str:
+    suffix = formats.split_name(source)[1]
+    if any(suffix.lower() in suffixes for suffixes in (*_READERS, tiff.SUFFIXES)):
+        return suffix
+    if _is_tiff(source):
+        with tiff.open_stack(source) as stack:
+            return ".png" if stack.is_picture else ".tif"
+    return ".png"
+
+
+def _read(source: Path, target: Path, options: Options) -> Samples:
+    suffix = formats.named_suffix(source)
+    if options.key is not None and suffix not in arrays.SUFFIXES:
+        raise ValueError(f"--key is for .npz files, and {source} is none")
+    for suffixes, read in _READERS.items():
+        if suffix in suffixes:
+            return read(source, options)
+    if _is_tiff(source):
+        with tiff.open_stack(source) as stack:
+            # From TIFF to TIFF even an everyday picture keeps its geometry.
+            keeps = target.suffix.lower() in tiff.SUFFIXES and stack.is_plain and stack.is_upright
+            if keeps or not stack.is_picture:
+                return stack.samples()
+    if options.ndim not in (None, 2):
+        raise ValueError(f"--ndim is for arrays and stacks, and {source} is an image")
+    return images.read_samples(source, target)
+
+
+def _is_tiff(path: Path) -> bool:
+    return formats.suffix_of(formats.read_head(path)) == ".tif"
+
+
+def _check_values(source: Path, values: NDArray[Any]) -> None:
+    if values.dtype.kind not in "iuf" or values.ndim == 0 or values.size == 0:
+        raise ValueError(
+            f"{source} must hold real numbers along at least one axis, got {values.dtype} of "
+            f"shape {values.shape}"
+        )
+    if not np.isfinite(values).all():
+        raise ValueError(f"{source} holds NaN or infinity; fill those samples first")
+
+
+def _denoise(
+    samples: Samples, ndim: int, options: Options, title: str
+) -> tuple[NDArray[Any], float]:
+    """Return the values without their noise, as floats, and its root mean square."""
+    x = torch.from_numpy(samples.values.astype(float_type(samples.values.dtype), order="C"))
+    if not samples.colour:
+        clean, sigma = _denoise_signals(x, ndim, options, title)
+    elif (x == x[:1]).all():
+        clean, sigma = _denoise_signals(x[:1], ndim, options, title)
     else:
         # Luma and chroma gather the picture into one channel, and leave the noise as it is.
-        mix = torch.from_numpy(OPPONENT).float()
-        clean = torch.tensordot(mix.T, denoise(torch.tensordot(mix, x, 1), 2), 1)
-    clean = clean / torch.iinfo(pixels.dtype).max
-    result = torch.cat([images.from_float(clean, pixels.dtype), pixels[colours:]])
-    images.write_image(output, result, profile=profile)
+        mix = torch.from_numpy(OPPONENT).to(x)
+        clean, sigma = _denoise_signals(torch.tensordot(mix, x, 1), ndim, options, title)
+        clean = torch.tensordot(mix.T, clean, 1)
+    return clean.expand_as(x).numpy(), sigma
 
 
-def _denoise_array(
-    file: Path, output: Path, denoise: Denoise, ndim: int | None, key: str | None
-) -> None:
-    if output.suffix.lower() not in _ARRAYS:
-        raise ValueError(f"cannot write {output}: end its name with .npy or .npz")
-    arrays = _read_arrays(file)
-    if key is None and len(arrays) != 1:
-        raise ValueError(f"{file} holds the arrays {list(arrays)}; choose one with --key")
-    key = next(iter(arrays)) if key is None else key
-    _checks.choice("--key", key, arrays)
-    array = arrays[key]
-    if array.dtype.kind not in "iuf" or array.ndim == 0 or array.size == 0:
-        raise ValueError(
-            f"{file} must hold real numbers along at least one axis, got {array.dtype} of shape "
-            f"{array.shape}"
-        )
-    if not np.isfinite(array).all():
-        raise ValueError(f"{file} holds NaN or infinity; fill those samples first")
-    axes = min(array.ndim, 3) if ndim is None else _checks.integer("--ndim", ndim, 1, array.ndim)
-    wide = np.float32 if np.can_cast(array.dtype, np.float32) else np.float64
-    clean = denoise(torch.from_numpy(array.astype(wide, order="C")), axes).numpy()
-    if array.dtype.kind != "f":
-        limits = np.iinfo(array.dtype)
-        # The largest 64-bit integer rounds up as a float, and would wrap around.
-        clean = np.rint(clean.clip(limits.min, np.nextafter(wide(limits.max), 0)))
-    arrays[key] = clean.astype(array.dtype)
-    with atomic_path(output) as scratch:
-        _write_arrays(scratch, arrays if output.suffix.lower() == ".npz" else arrays[key])
-
-
-def _read_arrays(file: Path) -> dict[str, NDArray[Any]]:
-    try:
-        with file.open("rb") as stream:
-            loaded = np.load(stream, allow_pickle=False)
-            if isinstance(loaded, np.ndarray):
-                return {"arr_0": loaded}
-            return {name: np.asarray(array) for name, array in loaded.items()}
-    except ARRAY_ERRORS as error:
-        raise ValueError(
-            f"cannot read {file}: it is damaged, or holds something other than plain arrays"
-        ) from error
-
-
-def _write_arrays(path: Path, content: Any) -> None:
-    # Given a path, NumPy would append its own suffix to one in upper case.
-    with path.open("wb") as stream:
-        if isinstance(content, dict):
-            np.savez_compressed(stream, **content)
-        else:
-            np.save(stream, content)
+@torch.no_grad()
+def _denoise_signals(x: Tensor, ndim: int, options: Options, title: str) -> tuple[Tensor, float]:
+    size = x.shape[-ndim:]
+    signals, power = x.reshape(-1, *size), 0.0
+    groups = signals.split(max(_GROUP // math.prod(size), 1))
+    with progress(title, len(groups) if len(groups) > 1 else None) as advance:
+        for group in groups:
+            if options.sigma is None:
+                power += float(apps.estimate_noise(group, ndim).double().square().sum())
+            group[...] = apps.denoise(
+                group,
+                options.sigma,
+                ndim,
+                bank=options.bank,
+                levels=options.levels,
+                threshold=options.threshold,
+                decimated=options.decimated,
+            )
+            advance()
+    sigma = math.sqrt(power / len(signals)) if options.sigma is None else options.sigma
+    return signals.view(x.shape), sigma

@@ -3,81 +3,113 @@
 import io
 import json
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
-import typer
-from typer import Argument, Option
+
+from torchsubband_launcher.files import PIPE
 
 from .. import _checks, zoo
 from .._files import write_bytes
+from ..apps import codec
 from ..banks import Bank
-from ..io.paths import check_output
+from ..io import formats, images
+from ..io.paths import check_input, check_output
 from ..lattice import Lattice
 from ..zoo import export
-from .common import Force, progress, say
 from .figures import banks_in, lattice_name, measure
-
-EXAMPLES = (
-    "db4 --edge 0.7",
-    "photo --figure photo.png",
-    "mine.safetensors --json",
-    "mine.safetensors --npz taps.npz --pywt wavelet.py",
-)
+from .jobs import job
+from .progress import progress
 
 _FIGURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".webp")
 
 
 def run(
-    bank: Annotated[str, Argument(help="A shipped name, a PyWavelets name or a file.")],
-    as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
-    figure: Annotated[
-        Path | None, Option(help="Draw responses, taps, wavelets and lattice: .png, .pdf or .svg.")
-    ] = None,
-    npz: Annotated[Path | None, Option(help="Write the taps, origins and lattice.")] = None,
-    pywt: Annotated[
-        Path | None, Option(help="Write a Python file that defines `wavelet`, a pywt.Wavelet.")
-    ] = None,
-    edge: Annotated[
-        float | None, Option(help="Where the stopband starts, as a fraction of π.")
-    ] = None,
-    rho: Annotated[float, Option(help="The correlation that the coding gain assumes.")] = 0.95,
-    levels: Annotated[int, Option(help="The levels of the coding gain.")] = 1,
-    index: Annotated[int, Option(help="Which of a transform's banks; 0 is the finest.")] = 0,
-    force: Force = False,
+    name: str,
+    exports: dict[str, str],
+    *,
+    as_json: bool,
+    edge: float | None,
+    rho: float,
+    levels: int,
+    index: int,
+    force: bool,
 ) -> None:
-    """Measure a bank, draw it, or export its taps."""
+    """Report on a bank or a .tsb file. `exports` maps "figure", "npz" or "pywt" to a file."""
+    _check_options(edge, rho, levels)
+    with job() as files:
+        source = files.source(name).expanduser()
+        if _is_compressed_image(source):
+            if exports:
+                raise ValueError(f"--figure, --npz and --pywt are for banks, and {source} is none")
+            report = _describe(source)
+            lines = _image_lines(report)
+        else:
+            paths = {kind: files.target(path, ".png") for kind, path in exports.items()}
+            for path in paths.values():
+                check_output(path, source, force)
+            bank = str(source) if name == PIPE or Path(name).is_fifo() else name
+            report = _inspect(bank, paths, index, {"edge": edge, "rho": rho, "levels": levels})
+            lines = _bank_lines(report)
+        table = "\n".join(f"{label:<22}{text}" for label, text in lines)
+        files.finish(json.dumps(report, indent=2) if as_json else table)
+
+
+def _is_compressed_image(path: Path) -> bool:
+    found = formats.suffix_of(formats.read_head(path)) if path.is_file() else ""
+    return ".tsb" in (found, path.suffix.lower())
+
+
+def _describe(path: Path) -> dict[str, Any]:
+    check_input(path)
+    try:
+        return {"name": path.stem, **codec.describe(path.read_bytes())._asdict()}
+    except ValueError as error:
+        raise ValueError(f"cannot read {path}: {error}") from error
+
+
+def _image_lines(report: dict[str, Any]) -> list[tuple[str, str]]:
+    storage = {
+        "name": "",
+        "digest": ", not in the file: decompress needs --bank",
+    }.get(report["stored"], f", stored {report['stored']} in {report['bank_bytes']:,} bytes")
+    whole = "" if report["complete"] else ", but the file is cut short: use decompress --preview"
+    return [
+        ("name", report["name"]),
+        ("size", f"{report['width']}×{report['height']}"),
+        ("depth", f"{report['depth']}-bit {images.KINDS[report['channels'] - 1]}"),
+        ("colour profile", "yes" if report["has_profile"] else "no"),
+        ("coding", f"{'lossless' if report['lossless'] else 'lossy'}, version {report['version']}"),
+        ("bank", report["bank"] + storage),
+        ("rate", f"{report['bpp']:.3f} bits a pixel, {report['size']:,} bytes{whole}"),
+    ]
+
+
+def _inspect(
+    bank: str, paths: dict[str, Path], index: int, options: dict[str, Any]
+) -> dict[str, Any]:
+    """Write a bank's exports, and return its figures."""
     module, card = zoo.load(bank), zoo.card(bank)
     banks = banks_in(module)
     if not banks:
         raise ValueError(f"{bank} is a {type(module).__name__}, which holds no bank to inspect")
     chosen = banks[_checks.integer("--index", index, 0, len(banks) - 1)]
-    _check_options(edge, rho, levels)
-    paths = [path for path in (figure, npz, pywt) if path]
-    if len({path.resolve() for path in paths}) < len(paths):
-        raise ValueError("--figure, --npz and --pywt need different files")
-    for path in paths:
-        check_output(path, Path(bank).expanduser(), force)
-    if figure and figure.suffix.lower() not in _FIGURES:
+    if (figure := paths.get("figure")) and figure.suffix.lower() not in _FIGURES:
         raise ValueError(f"cannot write {figure}: end its name with one of {', '.join(_FIGURES)}")
     name, outputs = Path(bank).stem if Path(bank).is_file() else bank, {}
     with progress("Inspecting") as advance:
-        if pywt:
-            outputs[pywt] = _python_source(chosen, name)
-        if npz:
-            outputs[npz] = _npz(chosen)
+        if "pywt" in paths:
+            outputs[paths["pywt"]] = _python_source(chosen, name)
+        if "npz" in paths:
+            outputs[paths["npz"]] = _npz(chosen)
         if figure:
             outputs[figure] = _figure(chosen, name, figure.suffix[1:].lower())
-        report = {"name": name, **measure(chosen, advance, edge=edge, rho=rho, levels=levels)}
+        report = {"name": name, **measure(chosen, advance, **options)}
     for path, data in outputs.items():
         write_bytes(path, data)
     if module is not chosen:
         report["within"] = {"family": type(module).__name__, "index": index, "banks": len(banks)}
-    report |= {"options": {"edge": edge, "rho": rho, "levels": levels}, "card": card}
-    if as_json:
-        typer.echo(json.dumps(report, indent=2))
-    else:
-        say("\n".join(f"{label:<22}{text}" for label, text in _lines(report)))
+    return report | {"options": options, "card": card}
 
 
 def _check_options(edge: float | None, rho: float, levels: int) -> None:
@@ -88,7 +120,7 @@ def _check_options(edge: float | None, rho: float, levels: int) -> None:
             _checks.number(name, value, 0, 1)
 
 
-def _lines(report: dict[str, Any]) -> list[tuple[str, str]]:
+def _bank_lines(report: dict[str, Any]) -> list[tuple[str, str]]:
     def show(name: str, form: str) -> str:
         if name in report["undefined"]:
             return f"none: {report['undefined'][name]}"

@@ -1,25 +1,19 @@
 """`torchsubband list`."""
 
 import json
-from typing import Annotated, Any
+from typing import Any
 
 import typer
 from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
-from typer import Option
 
 from .. import zoo
 from .figures import banks_in, extent, lattice_name
 
-EXAMPLES = ("", "--wavelets", "--json")
 
-
-def run(
-    wavelets: Annotated[bool, Option("--wavelets", help="Add PyWavelets' wavelets.")] = False,
-    as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
-) -> None:
+def run(*, wavelets: bool, as_json: bool) -> None:
     """List the shipped banks."""
     rows = [_row(name) for name in zoo.list_banks(wavelets=wavelets)]
     if as_json:

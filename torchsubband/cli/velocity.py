@@ -4,71 +4,41 @@ import itertools
 import math
 from fractions import Fraction
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Any
 
 import torch
-from typer import Argument, Option
+from torch import Tensor
+
+from torchsubband_launcher.files import PIPE
 
 from ..apps import VelocityFilter
+from ..apps.velocity.filter import Mode
 from ..io import images
-from ..io.video import Frames, default_suffix, read_video, write_video
-from .common import Force, progress, say
-
-EXAMPLES = (
-    "street.mp4 cars.mp4 --vx 2.5 --vy -0.3",
-    "street.mp4 still.mkv --vx 0 --bandwidth 0.005",
-    "frames/ clean.mp4 --fps 30 --vy 1 --mode D --levels 2",
-)
+from ..io.samples import cast, float_type
+from ..io.video import Frames, Video, default_suffix, needs_rgb, read_video, write_video
+from .jobs import job
+from .progress import progress
 
 # Frames are filtered in chunks of about this many samples.
 _CHUNK = 2**21
 
 
 def run(
-    file: Annotated[Path, Argument(help="A video, or a folder of images in counting order.")],
-    output: Annotated[
-        Path | None,
-        Argument(
-            help="An .mp4, a .mov, a lossless .mkv, or a folder for PNG frames. "
-            "By default the input's name with -velocity."
-        ),
-    ] = None,
-    vx: Annotated[
-        float | None, Option(help="Pixels a frame to the right; negative is to the left.")
-    ] = None,
-    vy: Annotated[
-        float | None, Option(help="Pixels a frame downwards; negative is upwards.")
-    ] = None,
-    bandwidth: Annotated[
-        float, Option(help="From 0 to 1. Less is more selective, and remembers more frames.")
-    ] = 0.02,
-    mode: Annotated[
-        Literal["A", "B", "C", "D", "R"] | None,
-        Option(
-            case_sensitive=False,
-            help="Filter wavelet subbands. The details are remapped (R), tuned like the lowpass "
-            "(B), kept (C) or dropped (D); A sums all aliases, which changes the brightness.",
-        ),
-    ] = None,
-    bank: Annotated[
-        str | None, Option(help="The wavelet's name or file; by default selective-20.")
-    ] = None,
-    levels: Annotated[int | None, Option(help="How many times to split; by default once.")] = None,
-    fps: Annotated[
-        str | None, Option(help="A folder's frame rate, such as 30 or 30000/1001; by default 25.")
-    ] = None,
-    audio: Annotated[bool, Option(help="Whether to copy the sound.")] = True,
-    force: Force = False,
+    name: str,
+    output: str | None,
+    velocity: tuple[float, float],
+    bandwidth: float,
+    *,
+    mode: Mode | None,
+    bank: str | None,
+    levels: int | None,
+    rate: Fraction | None,
+    audio: bool,
+    force: bool,
 ) -> None:
-    """Keep what moves at one velocity in a video, and smear the rest away."""
-    if vx is None and vy is None:
-        raise ValueError("give the velocity with --vx, --vy or both; --vx 0 keeps what is still")
-    velocity = (vy or 0.0, vx or 0.0)
-    if not all(map(math.isfinite, velocity)):
-        raise ValueError(f"--vx and --vy must be finite, got {velocity[1]} and {velocity[0]}")
-    if not 0 < bandwidth <= 1:
-        raise ValueError(f"--bandwidth must be above 0 and at most 1, got {bandwidth}")
-    with read_video(file, None if fps is None else _rate(fps)) as video:
+    """Filter a video. `velocity` is downwards and to the right."""
+    rgb = output not in (None, PIPE) and needs_rgb(Path(str(output)))
+    with job() as files, read_video(files.source(name), rate, rgb=rgb) as video:
         size = video.first.shape[1:]
         # Under 1% of the response is older than 1.4 / bandwidth frames, and the margins on the two
         # sides add up.
@@ -79,42 +49,52 @@ def run(
         follow = VelocityFilter(
             velocity, bandwidth, bank=bank, levels=levels, mode=mode, margin=margin, warm_start=True
         )
-        if output is None:
-            named = file.resolve() if file.is_dir() else file
-            stem = named.name.replace(".", "-") if file.is_dir() else named.stem
-            output = named.with_name(f"{stem}-velocity{default_suffix(video)}")
-        if bank and Path(bank).exists() and output.exists() and output.samefile(bank):
-            raise ValueError(f"cannot write {output}: it is the bank; choose another name")
+        suffix = default_suffix(video)
+        target = files.target(output, suffix or ".mkv") if output else _beside(Path(name), suffix)
+        if bank and Path(bank).exists() and target.exists() and target.samefile(bank):
+            raise ValueError(f"cannot write {target}: it is the bank; choose another name")
         count, chunk = 0, max(_CHUNK // video.first.numel(), 1)
         with (
-            write_video(output, video, audio=audio, force=force) as write,
+            write_video(target, video, audio=audio, force=force) as write,
             progress("Filtering", video.count) as advance,
         ):
-            for time, image in _filtered(video.frames, follow, chunk):
+            for time, image in _filtered(video.frames, _Colours(follow, video), chunk):
                 write(time, image)
                 count += 1
                 advance(f"frame {count}")
-    say(f"{output}: {count} frames of {size[1]}×{size[0]} at {float(video.rate):.5g} a second")
+        files.finish(
+            f"{target}: {count} frames of {size[1]}×{size[0]} at {float(video.rate):.5g} a second"
+        )
 
 
-def _filtered(frames: Frames, follow: VelocityFilter, chunk: int) -> Frames:
-    """Filter the colours, a few frames at a time. Alpha is left alone."""
-    state = None
+def _beside(source: Path, suffix: str) -> Path:
+    named = source.resolve() if source.is_dir() else source
+    stem = named.name.replace(".", "-") if source.is_dir() else named.stem
+    return named.with_name(f"{stem}-velocity{suffix}")
+
+
+class _Colours:
+    """Filters the colours of one chunk `(C, T, H, W)` after another, in place. Alpha stays."""
+
+    def __init__(self, follow: VelocityFilter, video: Video) -> None:
+        self._follow, self._path = follow, video.path
+        # Counted from black, Y, Cb and Cr are linear in R, G and B, and so are filtered alike.
+        self._black = torch.tensor(video.black or (0,)).view(-1, 1, 1, 1)
+        self._state: Any = None
+
+    @torch.no_grad()
+    def __call__(self, clip: Tensor) -> None:
+        colours = clip.numpy()[: len(clip) - images.has_alpha(clip)]
+        x = torch.from_numpy(colours.astype(float_type(colours.dtype))) - self._black
+        if clip.is_floating_point() and not x.isfinite().all():
+            raise ValueError(f"{self._path} holds NaN or infinity; fill those samples first")
+        y, self._state = self._follow.stream(x, self._state)
+        colours[...] = cast((y + self._black).numpy(), colours.dtype)
+
+
+def _filtered(frames: Frames, follow: _Colours, chunk: int) -> Frames:
     while batch := list(itertools.islice(frames, chunk)):
         times, pictures = zip(*batch, strict=True)
         clip = torch.stack(pictures, 1)
-        colours = len(clip) - images.has_alpha(clip)
-        with torch.no_grad():
-            y, state = follow.stream(images.to_float(clip[:colours]), state)
-        clip[:colours] = images.from_float(y, clip.dtype)
+        follow(clip)
         yield from zip(times, clip.unbind(1), strict=True)
-
-
-def _rate(text: str) -> Fraction:
-    try:
-        rate = Fraction(text).limit_denominator(2**12)
-    except (ValueError, ZeroDivisionError):
-        rate = Fraction(0)
-    if not 0 < rate <= 1000:
-        raise ValueError(f"--fps must be a number or a fraction up to 1000, got {text!r}")
-    return rate

@@ -1,7 +1,4 @@
-"""Reading a video file or a folder of images, one frame at a time.
-
-A frame is an image as `images` has it: `(C, H, W)` of uint8 or uint16, upright.
-"""
+"""Reading a video one frame at a time, with FFmpeg unless it is made of stills."""
 
 import collections
 import contextlib
@@ -9,20 +6,21 @@ import itertools
 import math
 import re
 import warnings
-from collections.abc import Generator, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterator
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import torch
+from numpy.typing import NDArray
 from torch import Tensor
 
-from .. import images
+from .. import formats, tiff
 from ..paths import check_input
+from . import stills
+from .clip import DEFAULT_RATE, Frames, Video, like
 
-DEFAULT_RATE = Fraction(25)
 _MOST_TICKS = 10**6
 # A longer pause, in frames, is reported.
 _LONGEST_GAP = 5
@@ -30,28 +28,10 @@ _LONGEST_GAP = 5
 SCALING = "BICUBIC", "ACCURATE_RND", "FULL_CHR_H_INT", "FULL_CHR_H_INP"
 # FFmpeg's pixel format for each number of channels, at 8 and at 16 bits.
 PACKED = {1: ("gray", "gray16le"), 3: ("rgb24", "rgb48le"), 4: ("rgba", "rgba64le")}
-
-# The time in seconds, and the image.
-Frames = Generator[tuple[Fraction, Tensor], None, None]
-
-
-@dataclass
-class Video:
-    """The frames still to be read, and what a copy of the video has to keep."""
-
-    path: Path
-    frames: Frames
-    first: Tensor
-    count: int | None
-    rate: Fraction
-    time_base: Fraction
-    bits: int
-    aspect: Fraction | None = None
-    subsampled: bool = True
-    colour: dict[str, int] = field(default_factory=dict)
-    profile: bytes | None = None
-    has_audio: bool = False
-    others: tuple[str, ...] = ()
+PLANAR = {3: ("yuv444p", "yuv444p16le"), 4: ("yuva444p", "yuva444p16le")}
+LIMITED, FULL = 1, 2
+# Coding overshoots white a little at any edge. Clipping more of a frame than this is reported.
+_MOST_CLIPPED = 0.01
 
 
 def load_av() -> Any:
@@ -68,6 +48,13 @@ def load_av() -> Any:
 def scaling() -> int:
     """Return the flags for converting between pixel formats."""
     return sum(load_av().video.reformatter.Interpolation[name] for name in SCALING)
+
+
+def planes(frame: Any) -> list[NDArray[Any]]:
+    """Return views of the planes of a frame in one of the `PLANAR` formats."""
+    dtype = "<u2" if frame.format.components[0].bits > 8 else "u1"
+    rows = [np.frombuffer(plane, dtype).reshape(frame.height, -1) for plane in frame.planes]
+    return [plane[:, : frame.width] for plane in rows]
 
 
 @contextlib.contextmanager
@@ -89,42 +76,41 @@ def open_container(path: Path) -> Any:
 
 
 @contextlib.contextmanager
-def read_video(path: Path, rate: Fraction | None = None) -> Iterator[Video]:
-    """Open a video file, or a folder whose images are `rate` frames a second."""
+def read_video(path: Path, rate: Fraction | None = None, *, rgb: bool = True) -> Iterator[Video]:
+    """Open a video file, or a folder or a TIFF stack whose images are `rate` frames a second.
+
+    Args:
+        rgb: Convert Y, Cb and Cr to RGB, which clips whatever is whiter than white.
+    """
     if path.is_dir():
-        yield _read_folder(path, rate or DEFAULT_RATE)
+        yield stills.read_folder(path, rate or DEFAULT_RATE)
         return
     check_input(path)
+    kind = formats.suffix_of(formats.read_head(path))
+    if kind == ".tif":
+        with tiff.open_stack(path) as stack:
+            is_stack = stack.is_plain or not stack.is_picture
+            is_stack &= stack.count > 1 or stack.is_upright
+        if is_stack:
+            with stills.read_stack(path, rate or DEFAULT_RATE) as video:
+                yield video
+            return
     if rate is not None:
-        raise ValueError(f"--fps is for a folder of frames, and {path} has a rate of its own")
+        raise ValueError(
+            f"--fps is for a folder of frames or a TIFF stack, and {path} has a rate of its own"
+        )
+    if kind in (".webp", ".avif"):
+        yield stills.read_animation(path)
+        return
+    if kind in (".heic", ".dcm"):
+        raise ValueError(f"cannot read {path}: {formats.why_no_image(formats.read_head(path))}")
     with open_container(path) as container:
-        video = _read_file(path, container)
+        video = _read_file(path, container, rgb)
         with contextlib.closing(video.frames):
             yield video
 
 
-def _read_folder(folder: Path, rate: Fraction) -> Video:
-    def counting_order(path: Path) -> list[str | int]:
-        parts = re.split(r"([0-9]+)", path.name)
-        return [int(part) if i % 2 else part.lower() for i, part in enumerate(parts)]
-
-    files = [p for p in sorted(folder.iterdir()) if not p.name.startswith(".") and p.is_file()]
-    paths = sorted((p for p in files if p.suffix.lower() in images.SUFFIXES), key=counting_order)
-    if not paths:
-        raise ValueError(f"{folder} holds no images ending in {', '.join(images.SUFFIXES)}")
-    if skipped := set(files) - set(paths):
-        warnings.warn(f"skipping what is not an image, such as {min(skipped)}", stacklevel=2)
-    first, profile, converted_from = images.read_picture(paths[0])
-    if converted_from:
-        warnings.warn(f"{folder} was converted from {converted_from} to RGB", stacklevel=2)
-    frames = (
-        (i / rate, _like(first, images.read_image(path), str(path))) for i, path in enumerate(paths)
-    )
-    bits = 8 * first.element_size()
-    return Video(folder, frames, first, len(paths), rate, 1 / rate, bits, profile=profile)
-
-
-def _read_file(path: Path, container: Any) -> Video:
+def _read_file(path: Path, container: Any, rgb: bool) -> Video:
     cover = load_av().stream.Disposition.attached_pic
     stream = next((s for s in container.streams.video if not s.disposition & cover), None)
     if stream is None or stream.codec_context is None:
@@ -145,12 +131,30 @@ def _read_file(path: Path, container: Any) -> Video:
         channels = 1 if len(layout.components) == 1 else 3
     bits = 16 if layout.is_bayer and "16" in layout.name else max(bits, 8)
     transposed, flips = _orientation(path, head)
-    reformatter = load_av().video.reformatter.VideoReformatter()
-    options = {"format": PACKED[channels][bits > 8], "interpolation": scaling()}
+    is_yuv = channels > 1 and not (layout.is_rgb or layout.has_palette)
+    has_chroma = is_yuv and len(layout.components) > 2 and not layout.name.startswith("xyz")
+    span = FULL if head.color_range == FULL else LIMITED
+    black = [level << 8 * (bits > 8) for level in (16 * (span == LIMITED), 128, 128)]
+    to_planar, to_packed = (load_av().video.reformatter.VideoReformatter() for _ in range(2))
+    clipped = False
+
+    def coded(frame: Any) -> list[NDArray[Any]]:
+        name = PLANAR[channels][bits > 8]
+        return planes(
+            to_planar.reformat(frame, format=name, interpolation=scaling(), dst_color_range=span)
+        )
 
     def upright(frame: Any) -> Tensor:
+        nonlocal clipped
         with explained("read", path):
-            array = np.atleast_3d(reformatter.reformat(frame, **options).to_ndarray())
+            if has_chroma and not rgb:
+                array = np.dstack(coded(frame))
+            else:
+                name = PACKED[channels][bits > 8]
+                packed = to_packed.reformat(frame, format=name, interpolation=scaling())
+                array = np.atleast_3d(packed.to_ndarray())
+                if has_chroma and span == LIMITED and not clipped:
+                    clipped = _beyond_rgb(coded(frame)[0])
         array = array.transpose(2, 1, 0) if transposed else array.transpose(2, 0, 1)
         return torch.from_numpy(np.flip(array, flips).copy())
 
@@ -168,8 +172,11 @@ def _read_file(path: Path, container: Any) -> Video:
                 # Matroska rounds times to milliseconds, which would make a steady rate uneven.
                 steady = start + round((own - start) * rate) / rate
                 time = steady if steady > time and abs(steady - own) < stream.time_base else own
-            yield time, _like(first, upright(frame), f"frame {i} of {path}")
+            yield time, like(first, upright(frame), f"frame {i} of {path}")
         assert time is not None
+        if clipped:
+            message = f"{path} has luma beyond white or black, which RGB clips; a video keeps it"
+            warnings.warn(message, stacklevel=2)
         # Matroska's reader skips damage in silence.
         if gaps:
             warnings.warn(
@@ -185,7 +192,6 @@ def _read_file(path: Path, container: Any) -> Video:
     rate = Fraction(stream.guessed_rate or stream.average_rate or DEFAULT_RATE)
     ticks = math.lcm(stream.time_base.denominator, rate.numerator)
     tags = ["color_primaries", "color_trc"]
-    is_yuv = channels > 1 and not (layout.is_rgb or layout.has_palette)
     tags += ["colorspace", "color_range"] if is_yuv else []
     return Video(
         path,
@@ -200,7 +206,13 @@ def _read_file(path: Path, container: Any) -> Video:
         colour={tag: int(getattr(head, tag)) for tag in tags},
         has_audio=len(container.streams.audio) > 0,
         others=tuple(s.type for s in container.streams if s is not stream and s.type != "audio"),
+        black=(black[0], black[1], black[2]) if has_chroma and not rgb else None,
     )
+
+
+def _beyond_rgb(luma: NDArray[Any]) -> bool:
+    levels = luma >> 8 * (luma.itemsize - 1)
+    return bool(((levels < 14) | (levels > 237)).mean() > _MOST_CLIPPED)
 
 
 def _decode(path: Path, container: Any, stream: Any) -> Iterator[Any]:
@@ -244,12 +256,3 @@ def _orientation(path: Path, frame: Any) -> tuple[bool, tuple[int, ...]]:
     if (a or d) and (b or c):
         raise ValueError(f"{path} is shown turned by {frame.rotation}°; only right angles work")
     return bool(b), tuple(axis for axis, sign in ((1, b + d), (2, a + c)) if sign < 0)
-
-
-def _like(first: Tensor, image: Tensor, name: str) -> Tensor:
-    def describe(x: Tensor) -> str:
-        return f"{x.shape[2]}×{x.shape[1]} with {len(x)} channels of {8 * x.element_size()} bits"
-
-    if (image.shape, image.dtype) != (first.shape, first.dtype):
-        raise ValueError(f"{name} is {describe(image)}, but the first frame is {describe(first)}")
-    return image

@@ -1,4 +1,4 @@
-"""Writing a video file or a folder of images, one frame at a time, whole or not at all."""
+"""Writing a video file, a TIFF stack or a folder of images, frame by frame, whole or not at all."""
 
 import contextlib
 import itertools
@@ -12,12 +12,24 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+import torch
 from torch import Tensor
 
 from ..._files import atomic_path
-from .. import images
+from .. import images, tiff
 from ..paths import check_output
-from .reader import PACKED, Video, explained, load_av, open_container, scaling
+from .clip import Video
+from .reader import (
+    FULL,
+    LIMITED,
+    PACKED,
+    PLANAR,
+    explained,
+    load_av,
+    open_container,
+    planes,
+    scaling,
+)
 
 # Takes a frame's time in seconds, and its image.
 Write: TypeAlias = Callable[[Fraction, Tensor], None]
@@ -25,7 +37,6 @@ Write: TypeAlias = Callable[[Fraction, Tensor], None]
 _CONTAINERS = {".mp4": "mp4", ".m4v": "mp4", ".mov": "mov", ".mkv": "matroska"}
 _FRAME_NAME = re.compile(r"frame-\d{6,}\.png")
 _BT709 = 1
-_LIMITED, _FULL = 1, 2
 
 
 class _Encoding(NamedTuple):
@@ -39,8 +50,15 @@ def default_suffix(video: Video) -> str:
     """Return the input's own suffix if that can be written without loss, or else .mkv."""
     if video.path.is_dir():
         return ""
-    keeps = video.path.suffix.lower() in _CONTAINERS and not _beyond_h264(video)
-    return video.path.suffix if keeps else ".mkv"
+    if not _is_image(video):
+        return ".tif"
+    plain = video.bits <= 10 and not images.has_alpha(video.first)
+    return video.path.suffix if plain and video.path.suffix.lower() in _CONTAINERS else ".mkv"
+
+
+def needs_rgb(path: Path) -> bool:
+    """Whether what is written to `path` is made of images, which cannot hold Y, Cb and Cr."""
+    return path.is_dir() or path.suffix.lower() in ("", *tiff.SUFFIXES)
 
 
 def write_video(
@@ -50,14 +68,20 @@ def write_video(
     if video.others:
         kinds = " and ".join(sorted(set(video.others)))
         warnings.warn(f"the extra {kinds} streams of {video.path} are left out", stacklevel=2)
-    if path.is_dir() or not path.suffix:
+    if needs_rgb(path) and audio and video.has_audio:
+        warnings.warn(f"{path} cannot hold the audio of {video.path}", stacklevel=2)
+    if path.suffix.lower() in tiff.SUFFIXES and not path.is_dir():
+        check_output(path, video.path, force)
+        return _write_stack(path, video)
+    if not _is_image(video):
+        samples = str(video.first.dtype).removeprefix("torch.")
+        raise ValueError(f"cannot write {path}: the video has {samples} samples; use .tif")
+    if needs_rgb(path):
         _check_folder(path, video.path, force)
-        if audio and video.has_audio:
-            warnings.warn(f"a folder cannot hold the audio of {video.path}", stacklevel=2)
         return _write_folder(path.resolve(), video)
     if path.suffix.lower() not in _CONTAINERS:
         raise ValueError(
-            f"cannot write {path}: end its name with one of {', '.join(_CONTAINERS)}, "
+            f"cannot write {path}: end its name with one of {', '.join(_CONTAINERS)}, .tif, "
             "or with no suffix for a folder of frames"
         )
     check_output(path, video.path, force)
@@ -103,10 +127,31 @@ def _write_folder(path: Path, video: Video) -> Iterator[Write]:
             shutil.rmtree(leftover, ignore_errors=True)
 
 
-def _beyond_h264(video: Video) -> str | None:
-    if images.has_alpha(video.first):
-        return "an alpha channel"
-    return f"{video.bits} bits a sample" if video.bits > 10 else None
+@contextlib.contextmanager
+def _write_stack(path: Path, video: Video) -> Iterator[Write]:
+    channels = len(video.first)
+    style = video.style or {
+        "photometric": "rgb" if channels > 2 else "minisblack",
+        "planarconfig": "contig" if channels > 1 else None,
+        "extrasamples": ["unassalpha"] if images.has_alpha(video.first) else None,
+        "iccprofile": video.profile,
+    }
+    with tiff.open_writer(path, video.count and video.count * video.first.nbytes, style) as add:
+        yield lambda time, image: add(image.numpy())
+
+
+def _is_image(video: Video) -> bool:
+    return video.first.dtype in (torch.uint8, torch.uint16)
+
+
+def _for_h264(path: Path, image: Tensor, bits: int) -> Tensor:
+    """Return a frame without its alpha, or raise if H.264 would lose something."""
+    if bits > 10 or not images.is_opaque(image):
+        problem = f"{bits} bits a sample" if bits > 10 else "transparency in its alpha channel"
+        raise ValueError(
+            f"cannot write {path}: the video has {problem}; use .mkv or a folder to keep that"
+        )
+    return image[: len(image) - images.has_alpha(image)]
 
 
 def _encoding(path: Path, video: Video) -> _Encoding:
@@ -117,18 +162,17 @@ def _encoding(path: Path, video: Video) -> _Encoding:
             warnings.warn(
                 f"{path} loses the pixel aspect ratio {video.aspect}; .mp4 keeps it", stacklevel=2
             )
+        if video.black:
+            return _Encoding("ffv1", PLANAR[channels][deep], {}, video.colour)
         kinds = {1: ("gray", "gray16le"), 3: ("bgr0", "gbrp16le")}
         pixels = kinds.get(channels, ("bgra", "gbrap16le"))[deep]
-        colour = video.colour | {"colorspace": 2 if channels == 1 else 0, "color_range": _FULL}
+        colour = video.colour | {"colorspace": 2 if channels == 1 else 0, "color_range": FULL}
         return _Encoding("ffv1", pixels, {}, colour)
-    if problem := _beyond_h264(video):
-        raise ValueError(
-            f"cannot write {path}: the video has {problem}; use .mkv or a folder to keep that"
-        )
+    _for_h264(path, video.first, video.bits)
     # H.264 halves the chroma only at even sizes.
     halved = video.subsampled and not (height % 2 or width % 2)
     pixels = ("yuv420p" if halved else "yuv444p") + "10le" * deep
-    colour = {"colorspace": _BT709, "color_range": _LIMITED} | video.colour
+    colour = {"colorspace": _BT709, "color_range": LIMITED} | video.colour
     return _Encoding("libx264", pixels, {"crf": "16"}, colour)
 
 
@@ -170,7 +214,9 @@ def _write_file(path: Path, video: Video, encoding: _Encoding, audio: bool) -> I
 
         def write(time: Fraction, image: Tensor) -> None:
             nonlocal heard
-            frame = _convert(image, encoding, reformatter)
+            if encoding.codec == "libx264":
+                image = _for_h264(path, image, video.bits)
+            frame = (_from_yuv if video.black else _from_rgb)(image, encoding, reformatter)
             frame.pts, frame.time_base = round(time / video.time_base), video.time_base
             mux(stream.encode(frame))
             # The muxer would hold back in memory whichever stream is ahead.
@@ -184,7 +230,20 @@ def _write_file(path: Path, video: Video, encoding: _Encoding, audio: bool) -> I
             container.mux(packet)
 
 
-def _convert(image: Tensor, encoding: _Encoding, reformatter: Any) -> Any:
+def _from_yuv(image: Tensor, encoding: _Encoding, reformatter: Any) -> Any:
+    """Return Y, Cb and Cr as a frame in the encoder's pixel format, with their range unchanged."""
+    channels, height, width = image.shape
+    frame = load_av().VideoFrame(width, height, PLANAR[channels][image.element_size() - 1])
+    for plane, values in zip(planes(frame), image.numpy(), strict=True):
+        plane[...] = values
+    span = encoding.colour["color_range"] or LIMITED
+    frame.colorspace, frame.color_range = encoding.colour["colorspace"], span
+    return reformatter.reformat(
+        frame, format=encoding.pixels, interpolation=scaling(), dst_color_range=span
+    )
+
+
+def _from_rgb(image: Tensor, encoding: _Encoding, reformatter: Any) -> Any:
     """Return an image as a frame in the encoder's pixel format."""
     array = image.numpy()
     if len(array) == 2:
@@ -195,13 +254,13 @@ def _convert(image: Tensor, encoding: _Encoding, reformatter: Any) -> Any:
     array = np.ascontiguousarray(array[0] if len(array) == 1 else array.transpose(1, 2, 0))
     frame = load_av().VideoFrame.from_ndarray(array, packed)
     # The conversion gives its result the matrix that the source is tagged with.
-    frame.colorspace, frame.color_range = encoding.colour["colorspace"], _FULL
+    frame.colorspace, frame.color_range = encoding.colour["colorspace"], FULL
     return reformatter.reformat(
         frame,
         format=encoding.pixels,
         interpolation=scaling(),
-        src_color_range=_FULL,
-        dst_color_range=encoding.colour["color_range"] or _LIMITED,
+        src_color_range=FULL,
+        dst_color_range=encoding.colour["color_range"] or LIMITED,
     )
 
 

@@ -1,0 +1,143 @@
+"""Float TIFFs, stacks and NIfTI volumes keep their dtype, range and geometry."""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tifffile
+import torch
+from PIL import Image
+
+import torchsubband as tsb
+
+QUICK = "--bank haar --levels 1 --sigma 20"
+
+
+def noisy(*shape, dtype=np.float32, offset=1000):
+    return (offset + 20 * np.random.default_rng(0).standard_normal(shape)).astype(dtype)
+
+
+def expected(array, ndim):
+    x = torch.from_numpy(array.astype(np.float64))
+    return tsb.apps.denoise(x, 20.0, ndim, bank="haar", levels=1).numpy()
+
+
+def assert_denoised(result, array, ndim):
+    assert result.dtype == array.dtype.newbyteorder("=") and result.shape == array.shape
+    # A coefficient of integers can lie on the threshold, where rounding decides.
+    assert np.quantile(abs(result - expected(array, ndim)), 0.9) < 0.51
+
+
+@pytest.mark.parametrize(
+    ("shape", "dtype", "options"),
+    [
+        ((9, 12), "f4", {}),
+        ((9, 12), "u2", {"compression": "zlib"}),
+        ((5, 9, 12), "f8", {"compression": "zlib", "tile": (16, 16)}),
+        ((5, 9, 12), "i2", {"byteorder": ">", "metadata": None}),
+        ((5, 9, 12), "f4", {"truncate": True, "bigtiff": True}),
+    ],
+)
+def test_tiff(shell, shape, dtype, options):
+    array = noisy(*shape, dtype=dtype, offset=1000 if dtype == "u2" else -1000)
+    tifffile.imwrite("a.tif", array, resolution=(2.5, 4), resolutionunit="CENTIMETER", **options)
+    shell(f"denoise a.tif {QUICK}")
+    with tifffile.TiffFile("a-denoised.tif") as file:
+        assert_denoised(file.asarray(), array, len(shape))
+        assert (file.pages[0].resolution, file.pages[0].resolutionunit) == ((2.5, 4), 3)
+
+
+@pytest.mark.parametrize("kind", ["imagej", "ome"])
+def test_a_hyperstack_keeps_its_axes_and_voxel_size(shell, kind):
+    array = noisy(2, 5, 2, 9, 12)
+    geometry = {"spacing": 0.7, "unit": "um"} if kind == "imagej" else {"PhysicalSizeZ": 0.7}
+    tifffile.imwrite("a.tif", array, metadata={"axes": "TZCYX", **geometry}, **{kind: True})
+    for option, ndim in (("", 3), ("--ndim 2", 2)):
+        shell(f"denoise a.tif b.tif -f {QUICK} {option}")
+        with tifffile.TiffFile("a.tif") as before, tifffile.TiffFile("b.tif") as after:
+            assert (after.series[0].axes, after.series[0].kind) == ("TZCYX", kind)
+            assert after.pages[0].description == before.pages[0].description
+            assert_denoised(after.asarray().swapaxes(1, 2), array.swapaxes(1, 2), ndim)
+
+
+def test_a_map_with_overviews_keeps_its_place(shell):
+    array, scale = noisy(16, 20), (33550, "d", 3, (30.0, 30.0, 0.0), True)
+    with tifffile.TiffWriter("a.tif") as file:
+        file.write(array, extratags=[scale, (42113, "s", 0, "-9999", True)], metadata=None)
+        for step in (2, 4):
+            file.write(array[::step, ::step], subfiletype=1, metadata=None)
+    shell(f"denoise a.tif b.tif {QUICK}")
+    with tifffile.TiffFile("b.tif") as file:
+        assert_denoised(file.asarray(), array, 2)
+        assert file.pages[0].tags[33550].value == (30, 30, 0)
+    array[0, 0] = -9999
+    tifffile.imwrite("holes.tif", array, extratags=[(42113, "s", 0, "-9999", True)])
+    assert "missing samples" in shell("denoise holes.tif", status=1).err
+
+
+@pytest.mark.parametrize("planar", [False, True])
+def test_float_colour_with_alpha(shell, planar):
+    array = np.concatenate([noisy(1, 9, 12).repeat(3, 0), noisy(1, 9, 12, offset=0)])
+    stored = array if planar else array.transpose(1, 2, 0)
+    layout = "separate" if planar else "contig"
+    tifffile.imwrite("a.tif", stored, photometric="rgb", planarconfig=layout, extrasamples=[2])
+    shell(f"denoise a.tif b.tif {QUICK}")
+    result = np.moveaxis(tifffile.imread("b.tif"), 0 if planar else 2, 0)
+    assert_denoised(result[:3], array[:3], 2)
+    assert np.array_equal(result[3], array[3])
+
+
+@pytest.mark.parametrize("writer", ["pillow-lzw", "appended"])
+def test_a_stack_written_page_by_page(shell, writer):
+    array = noisy(5, 9, 12)
+    if writer == "appended":
+        for page in array:
+            tifffile.imwrite("a.tif", page, append=True)
+    else:
+        first, *rest = map(Image.fromarray, array)
+        first.save("a.tif", save_all=True, append_images=rest, compression="tiff_lzw")
+    shell(f"denoise a.tif b.tif {QUICK}")
+    assert_denoised(tifffile.imread("b.tif"), array, 3)
+
+
+def test_what_would_be_lost_is_refused(shell):
+    tifffile.imwrite("a.tif", noisy(5, 9, 12), compression="zlib", metadata=None)
+    with tifffile.TiffFile("a.tif") as file:
+        Path("cut.tif").write_bytes(Path("a.tif").read_bytes()[: file.pages[3].offset])
+    for size in (16, 8):
+        tifffile.imwrite("mixed.tif", noisy(size, size), append=True, metadata=None)
+    assert "cut short" in shell("denoise cut.tif", status=1).err
+    assert "no one stack" in shell("denoise mixed.tif", status=1).err
+    assert ".tif" in shell("denoise a.tif b.png", status=1).err
+    assert "denoise or velocity" in shell("compress a.tif", status=1).err
+
+
+@pytest.mark.parametrize(
+    ("name", "version", "shape"),
+    [("a.nii.gz", 1, (12, 9, 5)), ("a.nii", 2, (12, 9, 5, 2)), ("a.nii", 1, (12, 9, 1))],
+)
+def test_nifti(shell, name, version, shape):
+    nibabel = pytest.importorskip("nibabel")
+    stored = noisy(*shape, dtype=np.int16) * 2
+    affine = np.array([[0, -0.5, 0, 10], [0.8, 0, 0, -20], [0, 0, 3, 5], [0, 0, 0, 1]])
+    image = getattr(nibabel, f"Nifti{version}Image")(stored, affine)
+    image.set_qform(np.diag([0.8, 0.5, 3, 1]), code=1, update_affine=False)
+    image.header.set_slope_inter(0.5, -1024)
+    image.header.extensions.append(nibabel.nifti1.Nifti1Extension("comment", b"a note"))
+    nibabel.save(image, name)
+    shell(f"denoise {name} {QUICK}")
+    output = name.replace("a.", "a-denoised.")
+    before, after = nibabel.load(name), nibabel.load(output)
+    assert after.header == before.header and len(after.header.extensions) == 1
+    assert (after.dataobj.slope, after.dataobj.inter) == (0.5, -1024)
+    assert_denoised(after.get_fdata().T, before.get_fdata().T, 2 if shape[2] == 1 else 3)
+    assert shell(f"denoise - {QUICK}", Path(name).read_bytes()).out == Path(output).read_bytes()
+    Path(name).write_bytes(Path(name).read_bytes()[:-4])
+    assert "damaged" in shell(f"denoise {name} -f", status=1).err
+
+
+def test_nifti_names_its_extra(shell, monkeypatch):
+    monkeypatch.setitem(sys.modules, "nibabel", None)
+    Path("a.nii").touch()
+    assert "torchsubband[nifti]" in shell("denoise a.nii", status=1).err

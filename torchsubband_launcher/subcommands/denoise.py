@@ -1,0 +1,60 @@
+"""`torchsubband denoise`."""
+
+from typing import Annotated, Literal
+
+from typer import Option
+
+from ..files import Files, Folder, Force, plan
+
+USAGE = "[OPTIONS] FILE [OUTPUT] | FILE... -o FOLDER"
+EXAMPLES = (
+    "noisy.jpg clean.png",
+    "noisy.png --sigma 25",
+    "*.jpg -o clean/",
+    "brain.nii.gz",
+    "stack.tif --ndim 2",
+    "volume.npz clean.npz --key ct --bank sym4 --threshold soft --decimated",
+)
+
+
+def command(
+    files: Files,
+    folder: Folder = None,
+    kind: Annotated[
+        str | None,
+        Option("--format", metavar="SUFFIX", help="The format to write to a folder or a pipe."),
+    ] = None,
+    sigma: Annotated[
+        float | None,
+        Option(help="The noise's deviation in the file's units; estimated if left out."),
+    ] = None,
+    bank: Annotated[
+        str | None, Option(help="A name or a file. By default photo-denoise, or a wavelet in 3-D.")
+    ] = None,
+    levels: Annotated[int | None, Option(help="How many times to split.")] = None,
+    threshold: Annotated[
+        Literal["soft", "hard", "learned"] | None, Option(help="How coefficients shrink.")
+    ] = None,
+    decimated: Annotated[
+        bool | None,
+        Option("--decimated/--undecimated", help="Decimating is quicker, and a little worse."),
+    ] = None,
+    ndim: Annotated[
+        int | None,
+        Option(help="How many of the last axes to filter; 2 takes a stack slice by slice."),
+    ] = None,
+    key: Annotated[str | None, Option(help="Which array of a .npz that has several.")] = None,
+    force: Force = False,
+) -> int:
+    """Remove white noise from images and volumes.
+
+    FILE is an image, a TIFF stack, a NIfTI volume, or an array in a .npy or .npz file. Its dtype,
+    range, alpha and voxel geometry are kept. OUTPUT is by default its name with -denoised. Either
+    may be -, for a pipe.
+
+    Without -o a second name is the output, so always give -o with a glob such as *.jpg.
+    """
+    batch = plan(files, folder, force, kind)
+    from torchsubband.cli import denoise
+
+    return denoise.run(batch, denoise.Options(sigma, bank, levels, threshold, decimated, ndim, key))
