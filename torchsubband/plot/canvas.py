@@ -19,7 +19,7 @@ from torch import nn
 
 from ..banks import Bank
 from ..banks.base import outer_banks
-from ..zoo import load
+from ..banks.parts.names import loaded
 
 Source: TypeAlias = nn.Module | str | os.PathLike[str]
 
@@ -82,7 +82,7 @@ def patchwork(magnitudes: NDArray[Any]) -> NDArray[Any]:
 
 def first_bank(source: Source) -> Bank:
     """Return a bank, or the finest bank of a transform, loading it if it is a name."""
-    module = load(source) if isinstance(source, (str, os.PathLike)) else source
+    module = loaded(source)
     if isinstance(module, nn.Module) and (banks := outer_banks(module)):
         return banks[0]
     raise TypeError(f"expected a bank, a transform or the name of one, got {type(module).__name__}")
