@@ -1,7 +1,7 @@
 """`Filters`: taps with their origin, and the algebra that needs nothing else."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ Symmetry = tuple[tuple[tuple[int, int], ...], ...]
 
 # The largest error of a round trip that counts as none. Taps that were once float32 stay below it.
 EXACT = 1e-6
+_LARGEST_SPECTRUM = 2**22
 
 
 class Filters:
@@ -248,14 +249,27 @@ def round_trip_error(analysis: Filters, synthesis: Filters, lattice: Lattice) ->
         # The error is a trigonometric polynomial, which a finer grid resolves better.
         while 1 < math.prod(size) * lattice.bands**2 * 2**lattice.ndim <= 2**16 and max(size) > 1:
             size = [2 * n if n > 1 else 1 for n in size]
-        left, right = (
-            side.spectrum(size).flatten(1).T.unflatten(1, (-1, lattice.bands))
-            for side in (backward, forward)
-        )
-        error = left.mH @ right - torch.eye(lattice.bands, dtype=left.dtype, device=left.device)
-        if not error.isfinite().all():
-            return math.nan
-        return float(torch.linalg.matrix_norm(error, ord=2).max())
+        worst = 0.0
+        for pair in zip(_spectra(backward, size), _spectra(forward, size), strict=True):
+            left, right = (side.flatten(1).T.unflatten(1, (-1, lattice.bands)) for side in pair)
+            error = left.mH @ right - torch.eye(lattice.bands, dtype=left.dtype, device=left.device)
+            if not error.isfinite().all():
+                return math.nan
+            worst = max(worst, float(torch.linalg.matrix_norm(error, ord=2).max()))
+        return worst
+
+
+def _spectra(filters: Filters, size: Sequence[int]) -> Iterator[Tensor]:
+    """Yield the spectrum; a large one in slabs, and without the half that mirrors the other."""
+    if filters.ndim == 1 or filters.bands * math.prod(size) <= _LARGEST_SPECTRUM:
+        yield filters.spectrum(size)
+        return
+    rows, first = filters.shape[0], filters.origin[0]
+    wrapped = filters.periodize((rows, *size[1:])).roll(-first, 1).movedim(1, -1).contiguous()
+    turns = torch.arange(first, first + rows).to(wrapped) * (-2 * math.pi / size[0])
+    for k in range(size[0] // 2 + 1):
+        slab = torch.complex(wrapped @ (k * turns).cos(), wrapped @ (k * turns).sin())
+        yield torch.fft.fftn(slab, dim=tuple(range(1, filters.ndim)))
 
 
 def _real_tensor(taps: Any) -> Tensor:
