@@ -8,10 +8,11 @@ import typer
 from typer.core import TyperCommand, TyperGroup
 
 
-class UsageError(typer.TyperException):
+class UsageError(typer.BadParameter):
     """A command line that cannot be made sense of."""
 
-    exit_code = 2
+    def format_message(self) -> str:
+        return self.message
 
 
 class Command(TyperCommand):
@@ -74,10 +75,17 @@ def report(kind: str, message: object) -> None:
     say(f"{kind}: {' '.join(line.strip() for line in str(message).splitlines())}", err=True)
 
 
+def usage_problem(error: Exception) -> str | None:
+    """Return what is wrong with the command line, if that is what the error is about."""
+    # The base class of these errors is Click's or Typer's own, depending on Typer's version.
+    describe = getattr(error, "format_message", None)
+    return str(describe()).rstrip(".") if describe else None
+
+
 def explain(error: Exception) -> str | None:
     """Return what to tell the user of bad input, or None if the error is a fault of ours."""
-    if isinstance(error, typer.TyperException):
-        return f"{error.format_message().rstrip('.')} (see --help)"
+    if problem := usage_problem(error):
+        return f"{problem} (see --help)"
     if isinstance(error, OSError) and error.filename:
         return f"{error.filename}: {error.strerror}"
     if isinstance(error, (OSError, ValueError, TypeError, ImportError)):

@@ -131,17 +131,17 @@ class Stack:
         leading = (sizes[i] for i in self._axis_order() if sizes[i] > 1)
         return (*leading, self.page.imagelength, self.page.imagewidth)
 
-    def planes(self) -> Iterator[NDArray[Any]]:
-        """Yield each plane, in the order of `sizes`."""
+    def planes(self, start: int = 0) -> Iterator[NDArray[Any]]:
+        """Yield each plane from `start` on, in the order of `sizes`."""
         if not self.is_plain or self.dtype.kind not in "iuf":
             raise ValueError(
                 "its samples are a palette's, CMYK, YCbCr, complex or single bits; "
                 "save it as grey or RGB"
             )
-        page, arrays = self.page, map(self._decode, self._pages)
+        page, arrays = self.page, map(self._decode, self._pages[start:])
         if self._series.is_truncated:
             # ImageJ and others can put a whole stack behind the directory of its first page.
-            arrays = self._series.asarray(out="memmap").reshape(-1, *page.shape)
+            arrays = self._series.asarray(out="memmap").reshape(-1, *page.shape)[start:]
         for array in arrays:
             planar, _, height, width, interleaved = page.shaped
             plane = np.asarray(array, self.dtype).reshape(planar, height, width, interleaved)
