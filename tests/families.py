@@ -49,6 +49,8 @@ FAMILIES = {
     "frame": lambda: tsb.TightFrame("quincunx", bands=3, stages=2),
     "frame-linear-phase": lambda: tsb.TightFrame(2, bands=4, stages=2, linear_phase=True),
     "frame-undecimated": lambda: tsb.TightFrame(1, bands=3, stages=2, regular=False),
+    "cosine": lambda: tsb.banks.CosineBank(3, overlap=2, regular=True),
+    "cosine-fast": lambda: tsb.banks.CosineBank(10, overlap=5, window="kbd"),
     "fir": lambda: tsb.load("bior2.2"),
 }
 
@@ -59,7 +61,9 @@ INTEGER_FAMILIES = {
 }
 
 FRAMES = [name for name in FAMILIES if name.startswith("frame")]
-ORTHOGONAL = [name for name in FAMILIES if name.startswith(("orthogonal", "genlot", "tree-hex"))]
+ORTHOGONAL = [
+    name for name in FAMILIES if name.startswith(("orthogonal", "genlot", "tree-hex", "cosine"))
+]
 # One bank for each way of building taps or running a level, for the tests that are slow.
 REPRESENTATIVE = ["genlot", "glbt", "lifting", "tree-hexagonal", "integer-quincunx"]
 LEARNABLE = [name for name in FAMILIES if name != "fir"]

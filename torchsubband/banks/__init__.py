@@ -2,6 +2,7 @@
 
 from .base import Bank
 from .bernstein import BernsteinBank
+from .cosine import CosineBank
 from .fir import FIRBank
 from .lifting import LiftingBank
 from .linear_phase import LinearPhaseBank
@@ -15,6 +16,7 @@ from .tree import TreeBank
 __all__ = [
     "Bank",
     "BernsteinBank",
+    "CosineBank",
     "FIRBank",
     "LiftingBank",
     "LinearPhaseBank",

@@ -15,8 +15,10 @@ from ..engine.splits import single
 from ..engine.splits.direct import Call, FilterSplit, Split
 from ..filters import EXACT, Filters, round_trip_error
 from ..lattice import Lattice, LatticeLike, integer
+from .parts import streaming
 from .parts.borders import bordered_split
 from .parts.state import BankState
+from .parts.streaming import State
 
 
 class Bank(BankState, abc.ABC):
@@ -140,6 +142,38 @@ class Bank(BankState, abc.ABC):
         self._ask_for_shape(shape, mode)
         prepare, plain = self._in_mode(mode)
         return single.merge(prepare, y, self.lattice.ndim, plain, dim, shape, inverse=False)
+
+    def stream(
+        self, chunk: Tensor, state: State | None = None, final: bool = False, *, dim: Dim = None
+    ) -> tuple[Tensor, State | None]:
+        """Split the next `(..., n)` of a 1-D signal, and return the new frames and the state.
+
+        Chunks may have any length, and their frames `(..., M, frames)` join into those of
+        `mode="zero"`. The state is a tuple of tensors, to pass to the next call. `final` ends the
+        signal: it adds the frames that overhang it, and returns None for the state.
+
+        >>> bank, x = tsb.load("db2"), torch.randn(10)
+        >>> first, state = bank.stream(x[:5])
+        >>> rest, _ = bank.stream(x[5:], state, final=True)
+        >>> torch.allclose(torch.cat([first, rest], -1), bank(x, mode="zero"), atol=1e-6)
+        True
+        """
+        return streaming.analyze(self._split, chunk, state, self.lattice.ndim, dim, final)
+
+    def inverse_stream(
+        self, y: Tensor, state: State | None = None, final: bool = False, *, dim: Dim = None
+    ) -> tuple[Tensor, State | None]:
+        """Merge the next frames of `stream`, and return the samples they complete and the state.
+
+        The samples join into `inverse(y, mode="zero")`: the signal from its first sample on, and
+        up to M − 1 more to fill the last hop.
+        """
+        return streaming.synthesize(self._split, y, state, self.lattice.ndim, dim, final)
+
+    @property
+    def latency(self) -> int | None:
+        """The samples by which a stream of whole hops lags, or None if this cannot stream."""
+        return streaming.latency(lambda call: [self._split(call)], self, self.lattice.ndim)
 
     def arguments(self) -> dict[str, Any]:
         """Return the constructor's arguments by name. A bank file stores them."""

@@ -5,6 +5,6 @@
 >>> yl, yh = pytorch_wavelets.DWTForward(J=1, wave="haar")(torch.rand(1, 3, 16, 16))
 """
 
-from . import ptwt, pytorch_wavelets
+from . import ptwt, pytorch_wavelets, vocoder
 
-__all__ = ["ptwt", "pytorch_wavelets"]
+__all__ = ["ptwt", "pytorch_wavelets", "vocoder"]

@@ -14,6 +14,7 @@ from .classical.simoncelli import (
     three_band_qmf,
 )
 from .classical.transformations import mcclellan, separable_polyphase
+from .cosine.pseudo_qmf import pseudo_qmf
 from .fitting import FitReport, fit
 from .orthogonalizer.averaging import Orthogonalizer, orthogonalize
 from .orthogonalizer.cascade import fit_cascade
@@ -38,6 +39,7 @@ __all__ = [
     "orthogonality_error",
     "orthogonalize",
     "prototype_qmf",
+    "pseudo_qmf",
     "qmf",
     "quincunx_qmf",
     "raise_dimension",

@@ -21,6 +21,7 @@ from ..losses.base import as_loss, total
 from ..losses.probe import Probe
 from ..metrics.common import autocorrelation, distinct_banks, unit_taps
 from ..metrics.zeros import orders
+from .cosine import search as cosine
 from .descent import FINE, ROUGH, SHARP, Effort, descend, minimize
 from .objective import Array, Function, Objective
 
@@ -74,6 +75,9 @@ def fit(
     lowpass that spans the most dimensions wins, and then the most selective. The parameters are
     left in float64. After an error or an interrupt the bank is as it was.
 
+    A `CosineBank` has its own default loss, the peak of its prototype's stopband relative to DC,
+    and 2 to 4 starts that are designed for it. One of those also serves any other loss.
+
     Args:
         loss: A loss, or any differentiable function of the bank. By default `Stopband()`.
         zeros: The exact order of the lowpass filters' zeros at the alias frequencies, or a pair
@@ -95,16 +99,24 @@ def fit(
     _check(bank, wanted)
     objective = Objective(bank, Stopband() if loss is None else as_loss(loss), wanted)
     with torch.inference_mode(False), torch.enable_grad(), _transaction(bank):
+        if loss is None and max(wanted) <= 1 and cosine.learns_only_prototypes(bank):
+            outcome = cosine.fit_prototypes(bank, any(wanted), starts, generator, progress)
+            error = _judge(objective, objective.read()).zero_error if any(wanted) else 0.0
+            return FitReport(**outcome._asdict(), zero_error=error, seconds=_since(began))
         given = _judge(objective, objective.read())
         initial_loss = _initial_loss(objective, given.x)
         found = _search(objective, given, starts, generator, progress)
         _finish(objective, found)
         best = _choose(objective, [*found, given])
         _enter(objective, best)
-    losses, seconds = tuple(candidate.loss for candidate in found), time.perf_counter() - began
+    losses, seconds = tuple(candidate.loss for candidate in found), _since(began)
     return FitReport(
         best.loss, initial_loss, best.zero_error, losses, objective.evaluations, seconds
     )
+
+
+def _since(began: float) -> float:
+    return time.perf_counter() - began
 
 
 def _check(module: nn.Module, zeros: tuple[int, int]) -> None:
@@ -177,7 +189,12 @@ def _search(
     """Return where a short descent takes each start."""
     guide, found, planned = _guide(objective), list[_Candidate](), starts or _FEWEST
     while len(found) < planned:
-        x = _restart(objective, given, guide, generator) if found else given.x
+        if len(found) == 1 and cosine.cosine_banks(objective.module):
+            _enter(objective, given)
+            cosine.start_selective_(objective.module)
+            x = objective.read()
+        else:
+            x = _restart(objective, given, guide, generator) if found else given.x
         found.append(_judge(objective, descend(objective, x, ROUGH)))
         affordable = _BUDGET * len(found) // objective.evaluations
         planned = starts or max(min(affordable, _MOST), _FEWEST, len(found))

@@ -6,13 +6,14 @@ from .gain import coding_gain
 from .iteration import scaling_function, wavelets
 from .reconstruction import frame_bounds, reconstruction_error
 from .smoothness import sobolev_exponent
-from .stopband import stopband_attenuation, stopband_energy
+from .stopband import prototype_attenuation, stopband_attenuation, stopband_energy
 from .zeros import zero_order
 
 __all__ = [
     "aliasing",
     "coding_gain",
     "frame_bounds",
+    "prototype_attenuation",
     "psnr_at_entropy",
     "reconstruction_error",
     "scaling_function",

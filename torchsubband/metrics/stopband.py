@@ -6,7 +6,8 @@ import torch
 from torch import Tensor
 
 from .._static import table
-from ..banks.parts.names import BankLike
+from ..banks.cosine import CosineBank
+from ..banks.parts.names import BankLike, load_bank
 from ..filters import Filters
 from ..lattice.integer import Matrix
 from . import regions
@@ -56,6 +57,28 @@ def stopband_attenuation(
     if found.bands > found.lattice.bands:
         peak = peak * filters.taps[0].square().sum()
     return float(10 * (math.log10(found.lattice.bands) - peak.log10()))
+
+
+def prototype_attenuation(bank: BankLike) -> float:
+    """Return how far a `CosineBank`'s prototype lies below its DC gain from π/M on, in dB.
+
+    Beyond that edge a band overlaps others than its two neighbours.
+
+    >>> round(tsb.metrics.prototype_attenuation(tsb.banks.CosineBank(32)), 1)
+    9.5
+    """
+    found = load_bank(bank)
+    if not isinstance(found, CosineBank):
+        raise TypeError(
+            f"only a CosineBank has a prototype, got {type(found).__name__}; "
+            "use stopband_attenuation"
+        )
+    taps = found.prototype().detach().cpu().double()
+    if not taps.isfinite().all():
+        raise ValueError("the angles of this CosineBank hold NaN or infinity")
+    # With 64 points a side lobe a peak is missed by under 0.01 dB, and the edge is on the grid.
+    gains = torch.fft.rfft(taps, 64 * len(taps)).abs()
+    return float(20 * (gains[0] / gains[64 * found.overlap :].max()).log10())
 
 
 def energy(filters: Filters, matrix: Matrix, stopband: Region) -> Tensor:

@@ -7,6 +7,7 @@ display: `savefig` writes it, and a notebook shows it. For a window, pass an `ax
 from .banks import responses, taps, wavelets
 from .cosets import lattice
 from .mosaic import subbands
+from .scalograms import scalogram
 from .summary import overview
 
-__all__ = ["lattice", "overview", "responses", "subbands", "taps", "wavelets"]
+__all__ = ["lattice", "overview", "responses", "scalogram", "subbands", "taps", "wavelets"]

@@ -3,6 +3,7 @@
 from .containers.channels import Channels
 from .containers.packets import Packets
 from .containers.subbands import Subbands
+from .continuous import ContinuousWavelet
 from .fourier import FourierPyramid
 from .oriented import OrientedBank
 from .packet_tree import PacketTree
@@ -11,6 +12,7 @@ from .undecimated import Undecimated
 
 __all__ = [
     "Channels",
+    "ContinuousWavelet",
     "FourierPyramid",
     "OrientedBank",
     "PacketTree",

@@ -15,6 +15,7 @@ from .constants import (
     WaveletDetailTuple2d,
     WaveletTensorTuple,
 )
+from .continuous_transform import cwt
 from .conv_transform import (
     fswavedec2,
     fswavedec3,
@@ -40,6 +41,7 @@ __all__ = [
     "WaveletPacket",
     "WaveletPacket2D",
     "WaveletTensorTuple",
+    "cwt",
     "fswavedec2",
     "fswavedec3",
     "fswaverec2",

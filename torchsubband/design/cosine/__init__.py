@@ -1,0 +1,1 @@
+"""Prototypes of cosine-modulated banks: with exact reconstruction, and the pseudo-QMF."""

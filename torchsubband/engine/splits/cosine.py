@@ -1,0 +1,320 @@
+"""A split by a cosine-modulated bank, in its fast form: a window, a fold and a DCT.
+
+The 2KM samples under a frame are weighed by the prototype. Every cosine changes sign after 2M
+samples, so the K runs of that length add up to one, and only that meets the cosines: as a matrix
+for few bands, and as a DCT-IV by FFT for many.
+"""
+
+import contextlib
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import Tensor
+from torch.nn import functional
+
+from ... import _checks
+from ..._static import constant, is_eager, is_traced, opaque, table, widest
+from ...filters import Filters
+from ...lattice.integer import Vector
+from ..geometry.plan import Level
+from . import levels
+from .direct import Call, FilterSplit, Split
+
+# Up to here a product with the matrix of cosines is quicker than an FFT.
+_FEW_BANDS = 64
+# The samples that a CPU takes at a time.
+_TILE = 2**19
+
+
+class CosineSplit(Split):
+    """Runs the orthogonal bank of a prototype of 2KM taps, in every mode but "mirror"."""
+
+    def __init__(self, prototype: Tensor, bands: int, overlap: int, call: Call) -> None:
+        self.matrix, self.bands, self.call = ((bands,),), bands, call
+        self._overlap, self._taps = overlap, 2 * overlap * bands
+        signs = table(_signs, (bands, overlap), call.dtype, call.device)
+        self._window = prototype.to(call.device, call.dtype).view(overlap, 2 * bands) * signs
+
+    def grid(self, level: Level) -> Vector:
+        if self.call.mode == "periodization":
+            return (_padded(level) // self.bands,)
+        return ((level.size[0] + self._taps - 1) // self.bands,)
+
+    def analyze(self, x: Tensor, level: Level, *, cut: bool = False) -> tuple[Tensor, ...]:
+        [frames] = self.grid(level)
+        blocks = self._extend(x, level, _even(frames)).unflatten(1, (-1, self.bands))
+        with _without_autocast(x.device):
+            y = _in_tiles(self._split_blocks, blocks, 1, 2 * self._overlap - 1)[..., :frames]
+        return (y[:, :1].contiguous(), y[:, 1:].contiguous()) if cut else (y.contiguous(),)
+
+    def synthesize(self, bands: tuple[Tensor, ...], level: Level) -> Tensor:
+        return self._whole(_join(bands), level)[:, : level.size[0]]
+
+    def adjoint(self, bands: tuple[Tensor, ...], level: Level) -> Tensor:
+        [size], y = level.size, _join(bands)
+        if self.call.mode == "zero":
+            return self.synthesize(bands, level)
+        if self.call.mode == "periodization":
+            x = self._whole(y, level)
+            # The copies of the last sample hand back what they receive.
+            last = x[:, size - 1 :].sum(1, keepdim=True)
+            return torch.cat([x[:, : size - 1], last], 1)
+        overhang = 2 * self._overlap - 1
+        x = self._merge(
+            functional.pad(y, (overhang, overhang + _even(y.shape[2] + 1) - y.shape[2]))
+        )
+        borders, inner = self._borders(level)
+        x = functional.pad(
+            x, (2 * self.bands, borders.grid(inner)[0] - x.shape[1] - 2 * self.bands)
+        )
+        return borders.adjoint((x.unsqueeze(1),), inner)
+
+    def _extend(self, x: Tensor, level: Level, frames: int) -> Tensor:
+        """Return all samples that the first `frames` frames cover."""
+        [size], bands, lead = level.size, self.bands, self._taps - self.bands
+        if self.call.mode == "zero":
+            return functional.pad(x, (lead, bands * frames - size))
+        if self.call.mode == "periodization":
+            start = bands // 2 - self._taps // 2
+            return _wrap(x, _padded(level), start, start + lead + bands * frames)
+        borders, inner = self._borders(level)
+        return borders.analyze(x, inner)[0][:, 0].narrow(1, 2 * bands, lead + bands * frames)
+
+    def _borders(self, level: Level) -> tuple[Split, Level]:
+        """Return a split that only continues the signal, by a filter and a block each way."""
+        reach, call = self._taps + self.bands, self.call
+        impulse = functional.pad(constant(((1.0,),), call.dtype, call.device), (reach, reach))
+        split = FilterSplit(((1,),), Filters(impulse, -reach, support=(reach,)), None, call, "")
+        return split, levels.chain([split], level.size)[0]
+
+    def _whole(self, y: Tensor, level: Level) -> Tensor:
+        """Return the synthesis from sample 0 on, with whatever padded the signal's end."""
+        [frames], start = self.grid(level), (self.bands + 1) // 2
+        if self.call.mode != "periodization":
+            return self._merge(functional.pad(y, (0, _even(frames + 1) - frames)))
+        x = self._merge(_wrap(y, frames, -self._overlap, _even(frames + 1) + self._overlap))
+        return x[:, start : start + self.bands * frames]
+
+    def _merge(self, y: Tensor) -> Tensor:
+        """Return the samples under 2K frames, of an even number whose last is only padding."""
+        with _without_autocast(y.device):
+            return _in_tiles(self._merge_frames, y, 2, 2 * self._overlap)
+
+    def _split_blocks(self, blocks: Tensor) -> Tensor:
+        sums = _weigh(torch.cat([blocks[:, :-1], blocks[:, 1:]], 2), self._window)
+        return _modulate(sums, self.bands, self._overlap)
+
+    def _merge_frames(self, y: Tensor) -> Tensor:
+        runs = _weigh(_demodulate(y, self.bands, self._overlap), self._window.flip(0))
+        return (runs[:, 1:-1, : self.bands] + runs[:, :-2, self.bands :]).flatten(1)
+
+
+def cosines(bands: int, overlap: int) -> NDArray[np.float64]:
+    """Return `√(2/M)·cos(π(k + ½)u/M)` over the first two blocks, as `(M, 2M)`."""
+    _checks.tap_count("the cosines", 2 * bands**2)
+    # Reduced in integers, since the phases reach πKM and would lose as many digits.
+    phases = np.outer(2 * np.arange(bands) + 1, _doubled_times(bands, overlap)) % (8 * bands)
+    return np.asarray(math.sqrt(2 / bands) * np.cos(np.pi / (4 * bands) * phases))
+
+
+def _padded(level: Level) -> int:
+    [size], [multiple] = level.size, level.multiple
+    return (size + multiple - 1) // multiple * multiple
+
+
+def _even(count: int) -> int:
+    return (count + 1) // 2 * 2
+
+
+def _join(bands: tuple[Tensor, ...]) -> Tensor:
+    return bands[0] if len(bands) == 1 else torch.cat(bands, 1)
+
+
+def _wrap(x: Tensor, period: int, start: int, stop: int) -> Tensor:
+    """Repeat the last sample up to `period`, and continue that from `start` up to `stop`."""
+    size, margins = x.shape[-1], []
+    for low, high in ((start, 0), (size, stop)):
+        if is_traced():
+            # A tensor, because ONNX has no remainder by a symbolic scalar.
+            divisor = torch.full((), period, dtype=torch.int64, device=x.device)
+            index = (torch.arange(low, high, device=x.device) % divisor).clamp(max=size - 1)
+        else:
+            index = table(_wrapped, (low, high, period, size), torch.int64, x.device)
+        margins.append(x.gather(-1, index.expand(*x.shape[:-1], -1)))
+    return torch.cat([margins[0], x, margins[1]], -1)
+
+
+def _wrapped(low: int, high: int, period: int, size: int) -> NDArray[np.int64]:
+    return np.minimum(np.arange(low, high) % period, size - 1)
+
+
+def _in_tiles(run: Callable[[Tensor], Tensor], source: Tensor, axis: int, shared: int) -> Tensor:
+    """Run pieces whose temporaries fit a CPU's cache, and join the results along their last axis.
+
+    Pieces along `axis` share some entries, and the rest of each is an even number.
+    """
+    if not is_eager() or not source.is_cpu or source.numel() <= _TILE:
+        return run(source)
+    row, length = source[0].numel(), source.shape[axis]
+    if len(source) > 1:
+        groups = source.split(max(_TILE // row, 1))
+        return torch.cat([_in_tiles(run, group, axis, shared) for group in groups])
+    # The gradient of each overlapping piece would be as large as the whole.
+    step = length if source.requires_grad else _even(max(length * _TILE // row, 8 * shared))
+    starts = range(0, length - shared, step)
+    pieces = [source.narrow(axis, i, min(step + shared, length - i)) for i in starts]
+    return torch.cat([run(piece) for piece in pieces], -1) if pieces[1:] else run(source)
+
+
+def _weigh(runs: Tensor, weights: Tensor) -> Tensor:
+    """Return `Σ_i weights[i]·runs[:, m + 2i]`, for an even number of runs."""
+    terms, width = weights.shape
+    # Only in float32 on a CPU is a convolution both quick and never rounded to TF32.
+    if terms == 1 or runs.device.type != "cpu" or runs.dtype != torch.float32:
+        count = runs.shape[1] - 2 * terms + 2
+        total = runs[:, :count] * weights[0]
+        for i in range(1, terms):
+            total = torch.addcmul(total, runs.narrow(1, 2 * i, count), weights[i])
+        return total
+    # Two runs side by side are the channels of one pixel, which spares a slow dilation.
+    batch, pixels = runs.shape[0], runs.shape[1] // 2
+    image = runs.reshape(batch, 1, pixels, 2 * width).permute(0, 3, 1, 2)
+    kernel = torch.cat([weights.T] * 2).view(2 * width, 1, 1, terms)
+    sums = functional.conv2d(image, kernel, groups=2 * width)
+    return sums.permute(0, 2, 3, 1).reshape(batch, 2 * (pixels - terms + 1), width)
+
+
+def _modulate(sums: Tensor, bands: int, overlap: int) -> Tensor:
+    """Turn `(batch, frames, 2M)` into subbands `(batch, M, frames)`."""
+    if not _takes_fft(sums, bands):
+        matrix = _matrix(sums, bands, overlap)
+        return matrix.bmm(sums.to(matrix.dtype).mT).to(sums.dtype)
+    into, out_of, _, _ = _orders(sums, bands, overlap)
+    before, after = _twiddles(sums, bands, -1)
+    left, right = sums.unflatten(2, (2, 2, bands // 2)).unbind(3)
+    packed = _complex(_pick((left + right.flip(3)).flatten(2), into))
+    spectrum = _fft(packed.mul_(before), inverse=True)
+    return _transpose(_pick(torch.view_as_real(spectrum.mul_(after)).flatten(2), out_of))
+
+
+def _demodulate(y: Tensor, bands: int, overlap: int) -> Tensor:
+    """Apply the transpose of `_modulate`."""
+    if not _takes_fft(y, bands):
+        matrix = _matrix(y, bands, overlap)
+        return y.to(matrix.dtype).mT.bmm(matrix).to(y.dtype)
+    _, _, out_of, into = _orders(y, bands, overlap)
+    after, before = _twiddles(y, bands, 1)
+    spectrum = _fft(_complex(_pick(_transpose(y), into)).mul_(before), inverse=False)
+    folds = _pick(torch.view_as_real(spectrum.mul_(after)).flatten(2), out_of)
+    folds = folds.unflatten(2, (2, bands // 2))
+    return torch.cat([folds, folds.flip(3)], 3).flatten(2)
+
+
+def _takes_fft(like: Tensor, bands: int) -> bool:
+    # ONNX lacks complex tensors.
+    if bands % 2 or torch.compiler.is_exporting() or torch.jit.is_tracing():
+        return False
+    return bands > _FEW_BANDS or (like.dtype == torch.float32 and _rounds_products())
+
+
+@opaque
+def _rounds_products() -> bool:
+    """Whether the user lets float32 matrix products round to TF32 or bfloat16."""
+    try:
+        return torch.get_float32_matmul_precision() != "highest"
+    except RuntimeError:
+        # It was set for each back end, in a way that this function cannot express.
+        return True
+
+
+def _matrix(like: Tensor, bands: int, overlap: int) -> Tensor:
+    """Return the cosines, for each entry of the batch."""
+    dtype = widest(like.device) if bands % 2 and _rounds_products() else like.dtype
+    return table(_signed_cosines, (bands, overlap), dtype, like.device).expand(
+        like.shape[0], -1, -1
+    )
+
+
+def _orders(like: Tensor, bands: int, overlap: int) -> tuple[Tensor, ...]:
+    return table(_permutations, (bands, overlap), torch.int64, like.device).unbind(0)
+
+
+def _twiddles(like: Tensor, bands: int, sign: int) -> tuple[Tensor, ...]:
+    turns = table(_turns, (bands, sign), like.dtype, like.device)
+    return torch.view_as_complex(turns).unbind(0)
+
+
+def _fft(x: Tensor, inverse: bool) -> Tensor:
+    # The FFT refuses an empty batch.
+    spectrum: Tensor = (
+        (torch.fft.ifft if inverse else torch.fft.fft)(x, norm="ortho") if x.numel() else x
+    )
+    return spectrum
+
+
+def _pick(x: Tensor, order: Tensor) -> Tensor:
+    # Ten times as quick as `index_select` along the last of three axes.
+    return x.gather(-1, order.expand_as(x))
+
+
+def _complex(x: Tensor) -> Tensor:
+    return torch.view_as_complex(x.unflatten(-1, (-1, 2)))
+
+
+def _transpose(x: Tensor) -> Tensor:
+    """Return `x.mT.contiguous()`. On a CPU, shuffling channels does that in cache-sized tiles."""
+    if x.device.type != "cpu" or not is_eager():
+        return x.mT.contiguous()
+    batch, rows, columns = x.shape
+    channels = x.reshape(batch, 1, 1, rows * columns).permute(0, 3, 1, 2)
+    return torch.channel_shuffle(channels, rows).reshape(batch, columns, rows)
+
+
+@contextlib.contextmanager
+def _without_autocast(device: torch.device) -> Iterator[None]:
+    if device.type != "meta" and torch.is_autocast_enabled(device.type):
+        with torch.autocast(device.type, enabled=False):
+            yield
+    else:
+        yield
+
+
+def _doubled_times(bands: int, overlap: int) -> NDArray[np.int64]:
+    """Return 2u over the first two blocks, where u is the argument of the cosines."""
+    return 2 * np.arange(2 * bands) - (2 * overlap + 1) * bands + 1
+
+
+def _fold(bands: int, overlap: int) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    """Return the input of the DCT to which each sample of two blocks goes, and with which sign."""
+    times = _doubled_times(bands, overlap)
+    turns = (times + 2 * bands) // (4 * bands)
+    places = abs(times - 4 * bands * turns) // 2
+    # The odd inputs are the imaginary parts, which the FFT takes negated.
+    return places, 1 - 2 * ((turns + places) % 2)
+
+
+def _signs(bands: int, overlap: int) -> NDArray[np.int64]:
+    """Return all signs of the fold, for the window to carry at no cost."""
+    return np.outer((-1) ** np.arange(overlap), _fold(bands, overlap)[1])
+
+
+def _signed_cosines(bands: int, overlap: int) -> NDArray[np.float64]:
+    return cosines(bands, overlap) * _fold(bands, overlap)[1]
+
+
+def _permutations(bands: int, overlap: int) -> NDArray[np.int64]:
+    """Return the orders from the folds to the FFT and from it to the bands, and their inverses."""
+    places = _fold(bands, overlap)[0].reshape(2, bands)[:, : bands // 2].ravel()
+    packed = np.stack([np.arange(0, bands, 2), np.arange(bands - 1, 0, -2)], 1).ravel()
+    into = np.argsort(places)[packed]
+    return np.stack([into, np.argsort(packed), np.argsort(into), packed])
+
+
+def _turns(bands: int, sign: int) -> NDArray[np.float64]:
+    """Return the factors at the folds' end of the FFT and at the bands', as `(2, M/2, 2)`."""
+    steps = np.arange(bands // 2)
+    angles = -sign * np.pi / bands * np.stack([steps + 0.25, steps])
+    return np.stack([np.cos(angles), np.sin(angles)], -1)
