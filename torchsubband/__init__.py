@@ -79,6 +79,7 @@ __all__ = [
 
 _moved.install()
 registry.register_lazily("Denoiser", ".apps")
+registry.register_lazily("GuidedDenoiser", ".apps")
 
 
 def __getattr__(name: str) -> ModuleType:

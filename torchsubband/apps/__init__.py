@@ -1,9 +1,18 @@
 """Applications: a codec, a denoiser and a velocity filter."""
 
 from .codec import decode, encode
+from .denoising.guided import GuidedDenoiser
 from .denoising.learned import Denoiser
 from .denoising.noise import estimate_noise
 from .denoising.thresholding import denoise
 from .velocity.filter import VelocityFilter
 
-__all__ = ["Denoiser", "VelocityFilter", "decode", "denoise", "encode", "estimate_noise"]
+__all__ = [
+    "Denoiser",
+    "GuidedDenoiser",
+    "VelocityFilter",
+    "decode",
+    "denoise",
+    "encode",
+    "estimate_noise",
+]

@@ -16,7 +16,8 @@ from ...lattice import integer
 from ...lattice.integer import Matrix, Vector
 from ...registry import register
 from ...transforms import Pyramid
-from .noise import in_noise_units
+from .noise import in_noise_units, mirrored
+from .tiles import tiles
 
 # Noise never reaches this many σ, so no coefficient needs to move further, whatever was learned.
 _LARGEST_CHANGE = 5.0
@@ -25,6 +26,8 @@ _LARGEST_CHANGE = 5.0
 _LARGEST_MAGNITUDE = 64.0
 # Shifted copies run as one batch while they hold no more samples than this.
 _BATCH_SAMPLES = 2**18
+# A larger signal runs in tiles of about this many samples, and a margin.
+_TILE_SAMPLES = 2**20
 _MAX_WIDTH = 1024
 _MAX_SHIFTS = 4096
 
@@ -75,7 +78,9 @@ class Denoiser(Restorable):
     def forward(self, x: Tensor, sigma: float | Tensor | None = None) -> Tensor:
         """Return `(..., *size)` without its noise. `sigma` is as in `denoise`."""
         shifts = _checks.integer("shifts", self.shifts, 1, _MAX_SHIFTS)
-        return in_noise_units(lambda z: self.periodic(z, shifts), x, sigma, self.ndim)
+        return in_noise_units(
+            lambda z: mirrored(lambda wide: self.periodic(wide, shifts), z), x, sigma, self.ndim
+        )
 
     def periodic(self, x: Tensor, shifts: int) -> Tensor:
         """Denoise `(batch, *size)` whose noise has σ = 1, wrapping round at the borders."""
@@ -115,6 +120,30 @@ class _Pass(nn.Module):
 
     def forward(self, signals: Tensor, shifts: int) -> Tensor:
         """Map `(1 or 2, batch, *size)`, the noisy signal and any estimate, to `(batch, *size)`."""
+        size = sizes(signals.shape[2:])
+        if math.prod(size) <= _TILE_SAMPLES:
+            return self._averaged(signals, shifts)
+        period, margins = _period_and_reach(self.pyramid)
+        side = round(_TILE_SAMPLES ** (1 / len(size)))
+        # Tiles give the same result only along an axis that holds whole periods, and pay only if
+        # they outweigh their margins. Any other axis is one unit, and so is not cut.
+        unit = tuple(
+            n if n % step or side < 2 * margin else step
+            for n, step, margin in zip(size, period, margins, strict=True)
+        )
+        result = torch.empty_like(signals[0])
+        for tile in tiles(size, side, unit):
+            part, kept = signals, []
+            for axis, (start, stop) in enumerate(tile):
+                # In sorted order, a tile at a border wraps round just as the whole signal does.
+                places = range(start - margins[axis], stop + margins[axis])
+                index = sorted({place % size[axis] for place in places})
+                part = part.index_select(axis + 2, torch.tensor(index, device=part.device))
+                kept.append(slice(index.index(start), index.index(stop - 1) + 1))
+            result[:, *[slice(*span) for span in tile]] = self._averaged(part, shifts)[:, *kept]
+        return result
+
+    def _averaged(self, signals: Tensor, shifts: int) -> Tensor:
         matrices = tuple([bank.lattice.rows for bank in self.pyramid.level_banks()])
         offsets, axes = _offsets(matrices, shifts), tuple(range(-self.pyramid.ndim, 0))
         together = max(_BATCH_SAMPLES // math.prod(sizes(signals.shape[1:])), 1)
@@ -200,6 +229,24 @@ def _check_pyramids(pyramids: list[Any]) -> list[Pyramid]:
     if len(found) > 1 or found[0] not in _CONVOLUTIONS:
         raise ValueError(f"the pyramids must all be 1-D, all 2-D or all 3-D, got {found}")
     return pyramids
+
+
+def _period_and_reach(pyramid: Pyramid) -> tuple[Vector, Vector]:
+    """Return the pyramid's period, and how far a pass carries a sample, in whole periods."""
+    reach, product, sites = [0] * pyramid.ndim, integer.identity(pyramid.ndim), 1
+    for bank in pyramid.level_banks():
+        analysis, synthesis = bank.analysis_filters(), bank.synthesis_filters()
+        # An input meets an output through one tap of each filter, and a tap is a step of `product`.
+        for k in range(pyramid.ndim):
+            first = analysis.origin[k] + synthesis.origin[k]
+            last = first + analysis.shape[k] + synthesis.shape[k] - 2
+            for axis, row in enumerate(product):
+                reach[axis] += abs(row[k]) * max(-first, last)
+        product = integer.multiply(product, bank.lattice.rows)
+        # The network looks one site further, and stored rows of other lattices are offset.
+        sites = sites if integer.is_rectangular(product) else 2
+    period = integer.period(product)
+    return period, tuple((-(-n // p) + sites) * p for n, p in zip(reach, period, strict=True))
 
 
 @static

@@ -17,6 +17,13 @@ from ...lattice.integer import Vector
 _PATCH_SAMPLES = 64
 _MOST_PATCHES = 2**16
 _LEAST_PATCHES_A_SAMPLE = 32
+# An estimate this many times the bound that the median sets has taken edges for noise.
+_MISLED = 1.2
+# Noise alone gives 99.8% of patches a variance below this many σ².
+_QUIET = 1.6
+_MOST_ROUNDS = 8
+# Signals are denoised together while they hold no more samples than this.
+_GROUP_SAMPLES = 2**20
 
 
 @torch.no_grad()
@@ -26,12 +33,14 @@ def estimate_noise(x: Tensor, ndim: int = 2) -> Tensor:
     Small patches of a signal lie near a subspace, while noise fills all directions alike. σ² is
     the mean of the smallest eigenvalues of the patches' covariance: of as many as have a mean no
     greater than their median. Texture misleads this less than it does the finest subband's median.
+    Sharp sparse marks, such as text, fill all directions too. Where that median shows them up,
+    only the patches between them count.
 
     >>> noise = 0.5 * torch.randn(256, 256, generator=torch.Generator().manual_seed(0))
     >>> round(tsb.apps.estimate_noise(torch.arange(256.0).sin() + noise).item(), 1)
     0.5
     """
-    signals = _signals(x, ndim)
+    signals = as_signals(x, ndim)
     patch = _patch_shape(sizes(signals.shape[1:]))
     levels = signals.new_zeros(len(signals))
     for i, signal in enumerate(signals):
@@ -40,30 +49,58 @@ def estimate_noise(x: Tensor, ndim: int = 2) -> Tensor:
 
 
 def in_noise_units(
-    shrink: Callable[[Tensor], Tensor], x: Tensor, sigma: float | Tensor | None, ndim: int
+    shrink: Callable[..., Tensor], x: Tensor, sigma: float | Tensor | None, ndim: int, *like: Tensor
 ) -> Tensor:
-    """Run `shrink` on `(batch, *size)` with no mean, σ = 1 and mirrored borders, and undo that."""
-    signals, axes = _signals(x, ndim), tuple(range(1, ndim + 1))
+    """Run `shrink` on `(batch, *size)` with no mean and σ = 1, and undo that.
+
+    `shrink` also gets each tensor in `like`, which has the shape of x, in the same units.
+    """
+    signals = as_signals(x, ndim)
     dtype = x.dtype if x.is_floating_point() else torch.float32
     sigma = estimate_noise(x, ndim) if sigma is None else sigma
-    levels = _levels(sigma, sizes(x.shape[:-ndim]), signals).reshape(-1, *[1] * ndim)
+    levels = noise_levels(sigma, sizes(x.shape[:-ndim]), signals).reshape(-1, *[1] * ndim)
     if not signals.shape[0]:
         return x.to(dtype)
-    centred = signals - signals.mean(axes, keepdim=True)
-    # Noise below the rounding of the signal cannot be removed, and dividing by it would overflow.
-    noisy = levels > torch.finfo(signals.dtype).eps * centred.abs().amax(axes, keepdim=True)
-    z = torch.where(noisy, centred, 0) / torch.where(noisy, levels, 1)
-    size, margin, extended = sizes(z.shape[1:]), 16 if ndim < 3 else 4, z
-    for axis, n in enumerate(size, 1):
-        index = table(_mirrored, (n, margin), torch.int64, z.device)
-        extended = extended.index_select(axis, index)
-    estimate = shrink(extended)
+    together = max(_GROUP_SAMPLES // math.prod(sizes(x.shape[-ndim:])), 1)
+    parts = [t.split(together) for t in (signals, levels, *[t.reshape_as(signals) for t in like])]
+    results = [_scaled(shrink, *group) for group in zip(*parts, strict=True)]
+    return (torch.cat(results) if len(results) > 1 else results[0]).reshape(x.shape).to(dtype)
+
+
+def mirrored(shrink: Callable[[Tensor], Tensor], x: Tensor) -> Tensor:
+    """Run `shrink`, which wraps round, on `(batch, *size)` with mirrored margins."""
+    size, margin = sizes(x.shape[1:]), 16 if x.ndim < 4 else 4
+    # The lengths are made to halve evenly.
+    estimate = shrink(extend(x, [(margin, margin + -n % (2 * margin)) for n in size]))
     for axis, n in enumerate(size, 1):
         estimate = estimate.narrow(axis, margin, n)
-    return (signals - levels * (z - estimate)).reshape(x.shape).to(dtype)
+    return estimate
 
 
-def _signals(x: Tensor, ndim: int) -> Tensor:
+def extend(x: Tensor, margins: list[tuple[int, int]]) -> Tensor:
+    """Mirror `(batch, *size)` by so many samples before and after each axis, however short."""
+    for axis, (n, ends) in enumerate(zip(sizes(x.shape[1:]), margins, strict=True), 1):
+        if ends != (0, 0):
+            x = x.index_select(axis, table(_mirrored, (n, ends), torch.int64, x.device))
+    return x
+
+
+def _scaled(
+    shrink: Callable[..., Tensor], signals: Tensor, levels: Tensor, *like: Tensor
+) -> Tensor:
+    axes = tuple(range(1, signals.ndim))
+    z = signals - signals.mean(axes, keepdim=True)
+    # Noise below the rounding of the signal cannot be removed, and dividing by it would overflow.
+    noisy = levels > torch.finfo(z.dtype).eps * z.abs().amax(axes, keepdim=True)
+    unit = torch.where(noisy, levels, 1)
+    z = torch.where(noisy, z, 0) / unit
+    largest = 1 / torch.finfo(z.dtype).eps
+    others = [((t - t.mean(axes, keepdim=True)) / unit).clamp(-largest, largest) for t in like]
+    change = z - shrink(z, *others)
+    return signals - torch.where(noisy, levels, 0) * change
+
+
+def as_signals(x: Tensor, ndim: int) -> Tensor:
     """Return `x` as `(batch, *size)`, in float32 or float64."""
     _checks.tensor(x)
     _checks.integer("ndim", ndim, 1, _checks.MAX_NDIM)
@@ -79,7 +116,7 @@ def _signals(x: Tensor, ndim: int) -> Tensor:
     return signals.unsqueeze(0).flatten(0, -ndim - 1)
 
 
-def _levels(sigma: float | Tensor, leading: Vector, like: Tensor) -> Tensor:
+def noise_levels(sigma: float | Tensor, leading: Vector, like: Tensor, less: str = "") -> Tensor:
     """Return σ for each signal."""
     if isinstance(sigma, bool) or not isinstance(sigma, (numbers.Real, Tensor)):
         raise TypeError(f"sigma must be a number, a tensor or None, got {sigma!r}")
@@ -89,15 +126,14 @@ def _levels(sigma: float | Tensor, leading: Vector, like: Tensor) -> Tensor:
     pairs = zip(levels.shape[::-1], leading[::-1], strict=False)
     if levels.ndim > len(leading) or any(have not in (1, want) for have, want in pairs):
         raise ValueError(
-            f"sigma must broadcast to the leading axes of x, {leading}, "
+            f"sigma must broadcast to the leading axes of x{less}, {leading}, "
             f"got shape {tuple(levels.shape)}"
         )
     return levels.expand(leading)
 
 
-def _mirrored(size: int, margin: int) -> NDArray[np.int64]:
-    """Index an axis with a margin on each side, and up to a length that halves evenly."""
-    return np.pad(np.arange(size), (margin, margin + -size % (2 * margin)), mode="symmetric")
+def _mirrored(size: int, margins: tuple[int, int]) -> NDArray[np.int64]:
+    return np.pad(np.arange(size), margins, mode="symmetric")
 
 
 def _patch_shape(size: Vector) -> Vector:
@@ -127,8 +163,30 @@ def _noise_level(signal: Tensor, patch: Vector) -> Tensor:
     if len(rows) < 2:
         return signal.new_zeros(())
     scale = rows.abs().max()
-    values = torch.linalg.eigvalsh((rows / scale).T.cov()).clamp(min=0)
+    rows = rows / scale
+    level = _smallest_deviation(rows)
+    if level > _MISLED * _median_deviation(rows.unflatten(1, patch)):
+        spread = rows.std(1)
+        for _ in range(_MOST_ROUNDS):
+            quiet = rows[spread < _QUIET**0.5 * level]
+            if len(quiet) < 4 * rows.shape[1]:
+                break
+            level = level.minimum(_smallest_deviation(quiet))
+    return level * scale
+
+
+def _median_deviation(patches: Tensor) -> Tensor:
+    """Return σ from the median of the finest Haar band. Any signal can only raise this."""
+    finest = patches[:: max(len(patches) // 4096, 1)]
+    for axis in range(1, patches.ndim):
+        if finest.shape[axis] > 1:
+            finest = finest.diff(dim=axis) / 2**0.5
+    return finest.abs().median() / 0.6745
+
+
+def _smallest_deviation(rows: Tensor) -> Tensor:
+    values = torch.linalg.eigvalsh(rows.T.cov()).clamp(min=0)
     tails = (values[:n] for n in range(len(values), 0, -1))
     noise = next(tail for tail in tails if len(tail) == 1 or tail.mean() <= tail.median())
-    level: Tensor = noise.mean().sqrt() * scale
+    level: Tensor = noise.mean().sqrt()
     return level
