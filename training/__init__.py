@@ -4,7 +4,7 @@ from .data.modules import Arrays, Images, PatchData, Photographs, TorchvisionIma
 from .data.patches import Batch
 from .tasks.base import DataTask
 from .tasks.compaction import CompactionTask
-from .tasks.denoising import DenoisingTask
+from .tasks.denoising import DenoisingTask, GuidedDenoisingTask
 from .tasks.design import DesignTask
 
 __all__ = [
@@ -14,6 +14,7 @@ __all__ = [
     "DataTask",
     "DenoisingTask",
     "DesignTask",
+    "GuidedDenoisingTask",
     "Images",
     "PatchData",
     "Photographs",

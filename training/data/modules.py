@@ -50,12 +50,14 @@ class PatchData(pl.LightningDataModule, abc.ABC):
         flips: Reverse each axis at random.
         transpose: Swap the last two axes at random.
         downscale: Factors, of which each patch draws one and is averaged down by it.
+        rotate: The share of an image's patches to turn by a random angle, where there is room.
         seed: Decides the split and the patches.
         workers: Processes that read data for each training process.
         credit: What the card says of the data's source and licence.
     """
 
     ndim = 2
+    colour = False
 
     def __init__(
         self,
@@ -68,6 +70,7 @@ class PatchData(pl.LightningDataModule, abc.ABC):
         flips: bool = True,
         transpose: bool = False,
         downscale: list[int] | None = None,
+        rotate: float = 0.0,
         seed: int = 0,
         workers: int = 0,
         credit: str | None = None,
@@ -82,11 +85,14 @@ class PatchData(pl.LightningDataModule, abc.ABC):
             raise ValueError(
                 f"validation must be a share between 0 and 1, or a list of names, got {validation}"
             )
+        if rotate and self.ndim != 2:
+            raise ValueError(f"rotate is for images, but the data is {self.ndim}-D")
         self._cutting = Cutting(
             tuple(_checks.integer("patch", size, 1) for size in sizes),
             flips,
             transpose,
             tuple(_checks.integer("downscale", factor, 1) for factor in downscale or [1]),
+            _checks.number("rotate", rotate, 0, 1, closed=True),
         )
         self.batch_size = _checks.integer("batch_size", batch_size, 1, 2**20)
         self.steps_per_epoch = _checks.integer("steps_per_epoch", steps_per_epoch, 1)
@@ -200,14 +206,16 @@ class Images(PatchData):
 
     Args:
         path: The folder or the file.
+        colour: Give RGB patches `(3, *patch)` instead, for a `GuidedDenoiser`.
     """
 
-    def __init__(self, path: str, **options: Any) -> None:
+    def __init__(self, path: str, *, colour: bool = False, **options: Any) -> None:
         super().__init__(**options)
-        self.path = path
+        self.path, self.colour = path, _checks.flag("colour", colour)
 
     def items(self) -> Iterable[Item]:
-        return sources.image_items(sources.find_files(self.path, sources.IMAGE_SUFFIXES))
+        files = sources.find_files(self.path, sources.IMAGE_SUFFIXES)
+        return sources.image_items(files, self.colour)
 
 
 class Photographs(PatchData):

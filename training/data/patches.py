@@ -6,12 +6,14 @@ one, and why a resumed run matches an unbroken one.
 
 import collections
 import dataclasses
+import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
+from torch.nn import functional
 from torch.utils.data import Dataset, DistributedSampler
 
 from .sources import Item, skip
@@ -46,16 +48,17 @@ class Batch(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class Cutting:
-    """How a patch is cut from an item."""
+    """How a patch is cut from an item. An item's axis beyond the patch's holds its colours."""
 
     patch: tuple[int, ...]
     flips: bool
     transpose: bool
     downscale: tuple[int, ...]
+    rotate: float = 0.0
 
     def factors(self, shape: Sequence[int]) -> list[int]:
         """Return the downscaling factors at which a patch fits into `shape`."""
-        most = min(size // n for size, n in zip(shape, self.patch, strict=True))
+        most = min(size // n for size, n in zip(shape, self.patch, strict=False))
         return [factor for factor in self.downscale if factor <= most]
 
     def load(self, item: Item) -> np.ndarray | None:
@@ -76,17 +79,39 @@ class Cutting:
     def cut(self, values: np.ndarray, random: np.random.Generator) -> Tensor:
         """Return one random patch of `values`."""
         factor = int(random.choice(self.factors(values.shape)))
-        window = []
-        for size, n in zip(values.shape, self.patch, strict=True):
-            start = random.integers(size - factor * n + 1)
-            window.append(slice(start, start + factor * n))
-        patch = torch.from_numpy(np.array(values[tuple(window)], dtype=np.float32))
+        sides, ndim = [factor * n for n in self.patch], len(self.patch)
+        # A turned patch needs room for its diagonal, and for the taps of the interpolation.
+        room = math.ceil(math.hypot(*sides)) + 4
+        if self.rotate and random.random() < self.rotate and room <= min(values.shape[:ndim]):
+            patch = _turn(_window(values, [room, room], random), sides, random.uniform(0, math.pi))
+        else:
+            patch = _window(values, sides, random)
         if factor > 1:
-            blocks = patch.reshape([size for n in self.patch for size in (n, factor)])
-            patch = blocks.mean(tuple(range(1, blocks.ndim, 2)))
+            shape = [size for n in self.patch for size in (n, factor)]
+            blocks = patch.reshape(*patch.shape[:-ndim], *shape)
+            patch = blocks.mean(tuple(range(1 - 2 * ndim, 0, 2)))
         if self.flips:
-            patch = patch.flip(np.flatnonzero(random.integers(2, size=patch.ndim)).tolist())
+            patch = patch.flip((np.flatnonzero(random.integers(2, size=ndim)) - ndim).tolist())
         return patch.mT if self.transpose and random.integers(2) else patch
+
+
+def _window(values: np.ndarray, sides: Sequence[int], random: np.random.Generator) -> Tensor:
+    """Return a random box of `values`, with any colours first."""
+    starts = [random.integers(size - n + 1) for size, n in zip(values.shape, sides, strict=False)]
+    box = tuple(slice(start, start + n) for start, n in zip(starts, sides, strict=True))
+    window = torch.from_numpy(np.array(values[box], dtype=np.float32))
+    return window.movedim(-1, 0) if window.ndim > len(sides) else window
+
+
+def _turn(square: Tensor, sides: Sequence[int], angle: float) -> Tensor:
+    """Return the middle `(..., *sides)` of a square, turned by `angle`."""
+    room, cos, sin = square.shape[-1], math.cos(angle), math.sin(angle)
+    down, across = ((2 * torch.arange(n) + 1 - n) / room for n in sides)
+    down = down[:, None]
+    grid = torch.stack([cos * across - sin * down, sin * across + cos * down], -1)
+    planes = square.reshape(1, -1, room, room)
+    turned = functional.grid_sample(planes, grid[None], "bicubic", align_corners=False)
+    return turned.reshape(*square.shape[:-2], *sides)
 
 
 class Patches(Dataset[Batch]):

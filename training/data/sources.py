@@ -66,7 +66,7 @@ def find_files(path: str | os.PathLike[str], suffixes: Collection[str]) -> dict[
     return dict(sorted(found.items()))
 
 
-def image_items(files: dict[str, Path]) -> Iterator[Item]:
+def image_items(files: dict[str, Path], colour: bool = False) -> Iterator[Item]:
     """Yield an item for each image whose header can be read."""
     for name, file in files.items():
         if file.suffix.lower() in _UNREAD:
@@ -81,7 +81,7 @@ def image_items(files: dict[str, Path]) -> Iterator[Item]:
         except (OSError, ValueError, Image.DecompressionBombError) as error:
             skip(name, error)
         else:
-            yield Item(name, functools.partial(_read_image, file), shape)
+            yield Item(name, functools.partial(_read_rgb if colour else _read_image, file), shape)
 
 
 def dataset_items(dataset: Any) -> Iterator[Item]:
@@ -127,6 +127,13 @@ def to_grey(image: Any) -> np.ndarray:
 def _read_image(file: Path) -> np.ndarray:
     # torchvision's own decoders read no TIFF or BMP.
     return to_grey(images.read_image(file))
+
+
+def _read_rgb(file: Path) -> np.ndarray:
+    """Return `(H, W, 3)` in [0, 1]. A grey image gives three equal channels."""
+    pixels = images.read_image(file)
+    rgb = pixels[:3] if len(pixels) > 2 else pixels[:1].expand(3, -1, -1)
+    return np.stack([to_grey(plane[None]) for plane in rgb], -1)
 
 
 def _read_entry(dataset: Any, index: int) -> np.ndarray:

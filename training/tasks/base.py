@@ -96,7 +96,7 @@ class Task(pl.LightningModule, abc.ABC):
                 f"this {type(self.bank).__name__} has nothing to train; inside a transform, "
                 "write a name as {call: load, name: db4, trainable: true}"
             )
-        optimizer = torch.optim.Adam(groups, lr=self.learning_rate)
+        optimizer = self._optimizer(groups)
         # A plain function, since the scheduler would save the attributes of a method.
         scheduler = torch.optim.lr_scheduler.LambdaLR(optimizer, lambda step: self._decay(step))
         return [optimizer], [{"scheduler": scheduler, "interval": "step"}]
@@ -210,6 +210,9 @@ class Task(pl.LightningModule, abc.ABC):
             )
             self.best_loss, self._first_loss = loss, None
 
+    def _optimizer(self, groups: list[dict[str, Any]]) -> torch.optim.Optimizer:
+        return torch.optim.Adam(groups, lr=self.learning_rate)
+
     def _decay(self, step: int) -> float:
         total = self.total_steps()
         falls = self.schedule == "cosine" and total > 0
@@ -234,6 +237,8 @@ class DataTask(Task):
     A design `loss`, if given, is added to it. A 1-D bank is shared by all axes of the data.
     """
 
+    _takes_colour = False
+
     @abc.abstractmethod
     def data_loss(self, batch: Batch) -> Tensor | dict[str, Tensor]:
         """Return a mean over the patches, or several by name, of which "loss" is minimised.
@@ -250,6 +255,8 @@ class DataTask(Task):
         return losses | {"loss": losses["loss"] + penalty, "design": penalty}
 
     def setup(self, stage: str) -> None:
+        if self._data().colour and not self._takes_colour:
+            raise ValueError(f"{type(self).__name__} trains on grey patches, so leave colour out")
         if isinstance(self.bank, Bank) and self.bank.lattice.ndim == 1:
             self.bank = with_ndim(self.bank, self._data().ndim)
         banks = outer_banks(self.bank)
