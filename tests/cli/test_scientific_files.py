@@ -10,6 +10,7 @@ import torch
 from PIL import Image
 
 import torchsubband as tsb
+from torchsubband.io.images import read_image
 
 QUICK = "--bank haar --levels 1 --sigma 20"
 
@@ -141,3 +142,12 @@ def test_nifti_names_its_extra(shell, monkeypatch):
     monkeypatch.setitem(sys.modules, "nibabel", None)
     Path("a.nii").touch()
     assert "torchsubband[nifti]" in shell("denoise a.nii", status=1).err
+
+
+@pytest.mark.parametrize("mode", ["RGBA", "LA", "P", "I;16B"])
+def test_an_everyday_lzw_tiff_needs_no_extra(shell, mode):
+    grey = Image.fromarray(noisy(9, 12, dtype=np.uint8, offset=128))
+    deep = Image.fromarray(noisy(9, 12, dtype=">u2"))
+    (deep if mode == "I;16B" else grey.convert(mode)).save("a.tif", compression="tiff_lzw")
+    shell("denoise a.tif b.tif --sigma 0 --bank haar --levels 1")
+    assert torch.equal(read_image("b.tif"), read_image("a.tif"))

@@ -108,3 +108,10 @@ def test_clipping_to_rgb_is_reported_and_pipes_work(shell):
     assert (tifffile.imread("b.tif") == 255).all()
     piped = shell("velocity - --vx 0", Path("a.mkv").read_bytes()).out
     assert eight_bit_levels(decode(io.BytesIO(piped))[0]) == [250, 128, 128]
+
+
+def test_every_page_of_a_palette_stack(shell):
+    first, *rest = (Image.fromarray(frame).quantize() for frame in steps())
+    first.save("a.tif", save_all=True, append_images=rest)
+    shell(f"velocity a.tif b.tif {QUICK}")
+    assert np.array_equal(tifffile.imread("b.tif"), filtered(steps()).round())

@@ -3,6 +3,7 @@
 Each kind of file has a reader in `io` that returns `Samples`, and a row in `_READERS`.
 """
 
+import contextlib
 import dataclasses
 import math
 from collections.abc import Callable
@@ -91,8 +92,12 @@ def _read(source: Path, target: Path, options: Options) -> Samples:
         with tiff.open_stack(source) as stack:
             # From TIFF to TIFF even an everyday picture keeps its geometry.
             keeps = target.suffix.lower() in tiff.SUFFIXES and stack.is_plain and stack.is_upright
-            if keeps or not stack.is_picture:
+            if not stack.is_picture:
                 return stack.samples()
+            if keeps:
+                # Pillow has codecs that tifffile lacks.
+                with contextlib.suppress(ImportError):
+                    return stack.samples()
     if options.ndim not in (None, 2):
         raise ValueError(f"--ndim is for arrays and stacks, and {source} is an image")
     return images.read_samples(source, target)

@@ -8,6 +8,7 @@ import io
 import logging
 import math
 import re
+import struct
 import threading
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -208,7 +209,8 @@ class Stack:
         samples, size = self.page.samplesperpixel, self.dtype.itemsize
         grey = samples == 1 and self.dtype.name in ("uint16", "int16", "int32", "float32")
         wide = grey and self._file.byteorder == "<"
-        narrow = self.dtype.name == "uint8" and self.page.planarconfig == 1 and samples in (1, 3)
+        interleaved = self.page.planarconfig == 1 and self.page.extrasamples in ((), (2,))
+        narrow = self.dtype.name == "uint8" and interleaved
         if not (narrow if size == 1 else wide) or self.is_inverted or not self.is_upright:
             raise ImportError('this TIFF needs more codecs: pip install "torchsubband[tiff]"')
         if self._pillow is None:
@@ -233,7 +235,10 @@ def parse(source: Path | io.BytesIO) -> Iterator[Stack]:
     with contextlib.ExitStack() as stack:
         tifffile.logger().addFilter(note)
         stack.callback(tifffile.logger().removeFilter, note)
-        found = Stack(stack.enter_context(tifffile.TiffFile(source, _multifile=False)))
+        try:
+            found = Stack(stack.enter_context(tifffile.TiffFile(source, _multifile=False)))
+        except (tifffile.TiffFileError, struct.error) as error:
+            raise ValueError("it is damaged or cut short") from error
         if damage:
             raise ValueError("it is damaged or cut short")
         yield found

@@ -64,7 +64,7 @@ def read_picture(path: str | os.PathLike[str]) -> Picture:
 
 
 def read_animation(path: Path) -> Iterator[tuple[Fraction, Picture]]:
-    """Yield each frame of a WebP or AVIF file with its seconds on show, or 0 if none are stated."""
+    """Yield each frame or page of a file with its seconds on show, or 0 if none are stated."""
     data = path.read_bytes()
     with _explained(path, data):
         frames = ImageSequence.Iterator(_open(data))
@@ -124,9 +124,11 @@ def _check_tiff(data: bytes) -> None:
     with tiff.parse(io.BytesIO(data)) as stack:
         _check_single(stack.count, "denoise or velocity")
         if not stack.is_picture:
+            bits = stack.page.bitspersample
+            kind = {1: "unsigned", 2: "signed", 3: "float"}.get(stack.page.sampleformat, "complex")
             raise ValueError(
-                f"its {stack.page.bitspersample}-bit samples are not unsigned integers of 8 or 16 "
-                "bits; save it as such, or give it to denoise or velocity"
+                f"its {bits}-bit {kind} samples are not unsigned integers of 8 or 16 bits; "
+                "save it as such, or give it to denoise or velocity"
             )
         if stack.page.index:
             raise ValueError("it starts with a thumbnail; save the full image on its own")

@@ -89,18 +89,20 @@ def read_video(path: Path, rate: Fraction | None = None, *, rgb: bool = True) ->
     kind = formats.suffix_of(formats.read_head(path))
     if kind == ".tif":
         with tiff.open_stack(path) as stack:
-            is_stack = stack.is_plain or not stack.is_picture
-            is_stack &= stack.count > 1 or stack.is_upright
-        if is_stack:
+            is_picture, is_plain = stack.is_picture, stack.is_plain
+        if is_plain and not is_picture:
             with stills.read_stack(path, rate or DEFAULT_RATE) as video:
                 yield video
+            return
+        if not is_picture:
+            yield stills.read_pictures(path, rate or DEFAULT_RATE)
             return
     if rate is not None:
         raise ValueError(
             f"--fps is for a folder of frames or a TIFF stack, and {path} has a rate of its own"
         )
     if kind in (".webp", ".avif"):
-        yield stills.read_animation(path)
+        yield stills.read_pictures(path)
         return
     if kind in (".heic", ".dcm"):
         raise ValueError(f"cannot read {path}: {formats.why_no_image(formats.read_head(path))}")

@@ -60,12 +60,12 @@ def read_stack(path: Path, rate: Fraction) -> Iterator[Video]:
         yield Video(path, frames(), first, stack.count, rate, 1 / rate, bits, style=style)
 
 
-def read_animation(path: Path) -> Video:
-    """Open an animated WebP or AVIF file."""
+def read_pictures(path: Path, usual: Fraction = DEFAULT_RATE) -> Video:
+    """Open an animated WebP or AVIF file, or a TIFF whose pages need converting to colours."""
     pictures = images.read_animation(path)
     shown, picture = head = next(pictures)
     picture.warn_if_converted(path)
-    first, rate = picture.pixels, 1 / shown if shown else DEFAULT_RATE
+    first, rate = picture.pixels, 1 / shown if shown else usual
 
     def frames() -> Frames:
         time = Fraction(0)
@@ -73,7 +73,8 @@ def read_animation(path: Path) -> Video:
             yield time, like(first, frame.pixels, f"frame {i} of {path}")
             time += seconds or 1 / rate
 
-    return Video(path, frames(), first, None, rate, Fraction(1, 1000), 8, profile=picture.profile)
+    tick = Fraction(1, 1000) if shown else 1 / rate
+    return Video(path, frames(), first, None, rate, tick, 8, profile=picture.profile)
 
 
 def _check_stack(stack: tiff.Stack) -> None:
