@@ -111,7 +111,7 @@ class PatchData(pl.LightningDataModule, abc.ABC):
         """Find the items and split them."""
         if self.training_items:
             return
-        items = [i for i in self.items() if i.shape is None or self._cutting.fits(i.name, i.shape)]
+        items = self._large_enough(self.items())
         if isinstance(self.validation, list):
             parts = _split_by_name(items, self.validation)
         else:
@@ -145,6 +145,33 @@ class PatchData(pl.LightningDataModule, abc.ABC):
             part: [item.name for item in items] if len(items) <= 32 else f"{len(items)} items"
             for part, items in parts.items()
         }
+
+    def _large_enough(self, items: Iterable[Item]) -> list[Item]:
+        """Leave out what is smaller than a patch, with one message for each array or image."""
+        kept, small = [], {}
+        for item in items:
+            if item.shape is None or self._cutting.factors(item.shape):
+                kept.append(item)
+            else:
+                name, shape = item.within or (item.name, item.shape)
+                small[name] = shape
+        for name, shape in small.items():
+            if not kept:
+                raise ValueError(
+                    f"found no item as large as a patch; in {name}, {self._too_small(shape)}"
+                )
+            sources.skip(name, self._too_small(shape))
+        return kept
+
+    def _too_small(self, shape: tuple[int, ...]) -> str:
+        patch, first = self._cutting.patch, len(shape) - self.ndim
+        needed = [n * min(self._cutting.downscale) for n in patch]
+        axis = next(first + i for i, n in enumerate(needed) if shape[first + i] < n)
+        text = f"axis {axis} of {shape} is too small for patch={patch}"
+        if max(shape[:first], default=0) < needed[axis - first]:
+            return text
+        last = "the last axis" if self.ndim == 1 else f"the last {self.ndim} axes"
+        return f"{text}; a signal must lie along {last}, so transpose the array"
 
     def _split_by_share(self, items: list[Item], share: float) -> Parts:
         # Ranking by a hash moves few items between the parts when files come and go.
@@ -260,7 +287,7 @@ class TorchvisionImages(PatchData):
 
 
 class Arrays(PatchData):
-    """Patches of the signals or volumes in `.npy` and `.npz` files.
+    """Patches of the signals or volumes in `.npy`, `.npz`, TIFF and NIfTI files.
 
     Args:
         path: A file, or a folder of them.

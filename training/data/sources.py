@@ -2,34 +2,37 @@
 
 import dataclasses
 import functools
+import itertools
 import os
 import warnings
-import zipfile
 from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import torch
-from PIL import ExifTags, Image
+from PIL import Image
 
-from torchsubband._files import ARRAY_ERRORS
-from torchsubband.io import images
+from torchsubband.io import arrays, formats, images, nifti, tiff
 
 # Images that cannot be read are found too, so that they are named rather than passed over.
-_UNREAD = (".avif", ".cr2", ".dng", ".exr", ".heic", ".heif", ".jp2", ".jxl", ".nef", ".tga")
+_UNREAD = (".cr2", ".dng", ".exr", ".heic", ".heif", ".jp2", ".jxl", ".nef", ".tga")
 IMAGE_SUFFIXES = frozenset(images.SUFFIXES + _UNREAD)
-ARRAY_SUFFIXES = frozenset({".npy", ".npz"})
+ARRAY_SUFFIXES = frozenset(arrays.SUFFIXES + tiff.SUFFIXES + nifti.SUFFIXES)
 
 
 @dataclasses.dataclass(frozen=True)
 class Item:
-    """One image, signal or volume: the unit by which data is split."""
+    """One image, signal or volume: the unit by which data is split.
+
+    `within` is the name and the shape of an array whose leading axes count many such items.
+    """
 
     name: str
     read: Callable[[], np.ndarray]
     shape: tuple[int, ...] | None = None
     scale: float = 1.0
+    within: tuple[str, tuple[int, ...]] | None = None
 
     def slab(self, start: int, stop: int) -> "Item":
         """Return the part from `start` to `stop` along the first axis."""
@@ -58,7 +61,7 @@ def find_files(path: str | os.PathLike[str], suffixes: Collection[str]) -> dict[
         visited.add(real)
         children[:] = sorted(child for child in children if not child.startswith("."))
         for file in (Path(folder, name) for name in names if not name.startswith(".")):
-            if file.suffix.lower() in suffixes:
+            if formats.named_suffix(file) in suffixes:
                 found[file.relative_to(root).as_posix()] = file
     if not found:
         known = ", ".join(sorted(set(suffixes).difference(_UNREAD)))
@@ -67,21 +70,14 @@ def find_files(path: str | os.PathLike[str], suffixes: Collection[str]) -> dict[
 
 
 def image_items(files: dict[str, Path], colour: bool = False) -> Iterator[Item]:
-    """Yield an item for each image whose header can be read."""
+    """Yield an item for each image, or each page of a stack, whose header can be read."""
     for name, file in files.items():
-        if file.suffix.lower() in _UNREAD:
-            skip(name, "its format is not supported; convert it to PNG or TIFF")
-            continue
         try:
-            with Image.open(file) as image:
-                # Asking a PNG for EXIF data that is not in its header would decode it.
-                exif = image.getexif() if "exif" in image.info else Image.Exif()
-                turned = exif.get(ExifTags.Base.Orientation, 1) > 4
-                shape = image.size if turned else image.size[::-1]
-        except (OSError, ValueError, Image.DecompressionBombError) as error:
+            found = _images_in(name, file, colour)
+        except (OSError, ValueError) as error:
             skip(name, error)
         else:
-            yield Item(name, functools.partial(_read_rgb if colour else _read_image, file), shape)
+            yield from found
 
 
 def dataset_items(dataset: Any) -> Iterator[Item]:
@@ -95,7 +91,7 @@ def array_items(files: dict[str, Path], ndim: int, key: str | None, scale: float
     for name, file in files.items():
         try:
             headers = _array_headers(file, key)
-        except (OSError, *ARRAY_ERRORS) as error:
+        except (OSError, ValueError) as error:
             skip(name, error)
             continue
         for member, (shape, dtype) in headers.items():
@@ -105,7 +101,8 @@ def array_items(files: dict[str, Path], ndim: int, key: str | None, scale: float
                 continue
             for index in np.ndindex(shape[:-ndim]):
                 read = functools.partial(_read_array, file, member, index)
-                yield Item(label + (str(list(index)) if index else ""), read, shape[-ndim:], scale)
+                place = str(list(index)) if index else ""
+                yield Item(label + place, read, shape[-ndim:], scale, (label, shape))
 
 
 def to_grey(image: Any) -> np.ndarray:
@@ -124,14 +121,48 @@ def to_grey(image: Any) -> np.ndarray:
     return np.asarray(grey[0].numpy())
 
 
+def _images_in(name: str, file: Path, colour: bool) -> list[Item]:
+    head = formats.read_head(file)
+    if file.suffix.lower() in _UNREAD:
+        cause = "its format is not supported; convert it to PNG or TIFF"
+        raise ValueError(formats.why_no_image(head) or cause)
+    if formats.suffix_of(head) == ".tif":
+        with tiff.open_stack(file) as stack:
+            if not stack.is_picture:
+                shape, read = stack.shape[-2:], functools.partial(_read_page, file, colour)
+                groups = [stack.channels] if stack.is_colour else [[c] for c in stack.channels]
+                parts = list(itertools.product(range(stack.count), groups))
+                names = [f"{name}[{i}]" for i in range(len(parts))] if len(parts) > 1 else [name]
+                return [
+                    Item(label, functools.partial(read, *part), shape, within=(name, stack.shape))
+                    for label, part in zip(names, parts, strict=True)
+                ]
+    reader = _read_rgb if colour else _read_image
+    return [Item(name, functools.partial(reader, file), images.read_shape(file))]
+
+
+def _read_page(file: Path, colour: bool, page: int, channels: list[int]) -> np.ndarray:
+    """Return a page like any image, except that a float or signed one keeps its range."""
+    with tiff.open_stack(file) as stack:
+        plane, inverted = next(stack.planes(page))[channels], stack.is_inverted
+    if plane.dtype.name in ("uint8", "uint16"):
+        pixels = torch.from_numpy(~plane if inverted else plane)
+    else:
+        pixels = torch.from_numpy(plane.astype(np.float32))
+    return _to_rgb(pixels) if colour else to_grey(pixels)
+
+
 def _read_image(file: Path) -> np.ndarray:
     # torchvision's own decoders read no TIFF or BMP.
     return to_grey(images.read_image(file))
 
 
 def _read_rgb(file: Path) -> np.ndarray:
-    """Return `(H, W, 3)` in [0, 1]. A grey image gives three equal channels."""
-    pixels = images.read_image(file)
+    return _to_rgb(images.read_image(file))
+
+
+def _to_rgb(pixels: torch.Tensor) -> np.ndarray:
+    """Return `(H, W, 3)`; integers span [0, 1]. A grey image gives three equal channels."""
     rgb = pixels[:3] if len(pixels) > 2 else pixels[:1].expand(3, -1, -1)
     return np.stack([to_grey(plane[None]) for plane in rgb], -1)
 
@@ -151,38 +182,35 @@ def _read_entry(dataset: Any, index: int) -> np.ndarray:
     return to_grey(entry[0] if isinstance(entry, (tuple, list)) else entry)
 
 
-def _array_headers(file: Path, key: str | None) -> dict[str | None, tuple[Any, np.dtype[Any]]]:
-    if file.suffix.lower() == ".npy":
-        array = np.lib.format.open_memmap(file, mode="r")
-        return {None: (array.shape, array.dtype)}
-    headers: dict[str | None, tuple[Any, np.dtype[Any]]] = {}
-    with zipfile.ZipFile(file) as archive:
-        members = [name.removesuffix(".npy") for name in archive.namelist() if name[-4:] == ".npy"]
-        if key is not None and key not in members:
-            raise ValueError(f"it has no array {key!r}, only {members}")
-        for member in members if key is None else [key]:
-            with archive.open(f"{member}.npy") as stream:
-                major, _ = np.lib.format.read_magic(stream)
-                read = getattr(np.lib.format, f"read_array_header_{min(major, 2)}_0")
-                shape, _, dtype = read(stream)
-                headers[member] = (shape, dtype)
-    return headers
+def _array_headers(
+    file: Path, key: str | None
+) -> dict[str | None, tuple[tuple[int, ...], np.dtype[Any]]]:
+    suffix = formats.named_suffix(file)
+    if suffix in nifti.SUFFIXES:
+        return {None: nifti.read_header(file)}
+    if suffix in tiff.SUFFIXES:
+        with tiff.open_stack(file) as stack:
+            return {None: (stack.shape, stack.dtype)}
+    if suffix not in arrays.SUFFIXES and (why := formats.why_no_image(formats.read_head(file))):
+        raise ValueError(why)
+    return arrays.read_headers(file, key)
 
 
 def _read_array(file: Path, member: str | None, index: tuple[int, ...]) -> np.ndarray:
-    if member is None:
-        return np.asarray(np.lib.format.open_memmap(file, mode="r")[index])
-    return np.asarray(_unzip(file, member, file.stat().st_mtime_ns)[index].copy())
+    if file.suffix.lower() == ".npy":
+        return np.asarray(arrays.read_array(file)[index])
+    return np.asarray(_read_whole(file.resolve(), member, file.stat().st_mtime_ns)[index].copy())
 
 
 @functools.lru_cache(maxsize=1)
-def _unzip(file: Path, member: str, modified: int) -> np.ndarray:
-    """An archive cannot be mapped, so the last array is kept for the items that it holds."""
-    try:
-        with np.load(file) as archive:
-            return np.asarray(archive[member])
-    except ARRAY_ERRORS as error:
-        raise ValueError(str(error)) from error
+def _read_whole(file: Path, member: str | None, modified: int) -> np.ndarray:
+    """Only a `.npy` file can be mapped, so the last array is kept for the items that it holds."""
+    if member is not None:
+        return arrays.read_array(file, member)
+    if formats.suffix_of(formats.read_head(file)) != ".tif":
+        return nifti.read_samples(file).values
+    with tiff.open_stack(file) as stack:
+        return stack.samples().values
 
 
 def _part(read: Callable[[], np.ndarray], rows: slice) -> np.ndarray:
