@@ -129,7 +129,7 @@ def test_a_packet_that_was_set_survives_its_siblings():
 
 def test_every_name_of_theirs_is_provided_or_points_somewhere():
     for name in dir(theirs):
-        if callable(getattr(theirs, name)) and name not in (*ours.__all__, "cwt"):
+        if callable(getattr(theirs, name)) and name not in ours.__all__:
             with pytest.raises(NotImplementedError, match="use torchsubband"):
                 getattr(ours, name)
     with pytest.raises(NotImplementedError, match='mode="orthogonal", ndim=2'):
