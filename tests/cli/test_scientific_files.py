@@ -151,3 +151,13 @@ def test_an_everyday_lzw_tiff_needs_no_extra(shell, mode):
     (deep if mode == "I;16B" else grey.convert(mode)).save("a.tif", compression="tiff_lzw")
     shell("denoise a.tif b.tif --sigma 0 --bank haar --levels 1")
     assert torch.equal(read_image("b.tif"), read_image("a.tif"))
+
+
+def test_an_array_with_its_colours_last(shell):
+    array = noisy(9, 12, 3, dtype=np.float64)
+    np.save("a.npy", array)
+    assert "--channel-axis -1" in shell(f"denoise a.npy {QUICK}").err
+    assert shell(f"denoise a.npy b.npy --channel-axis -1 {QUICK}").err == ""
+    x = torch.from_numpy(array)
+    wanted = tsb.apps.denoise(x, 20.0, bank="haar", levels=1, channel_axis=-1)
+    np.testing.assert_allclose(np.load("b.npy"), wanted)

@@ -6,6 +6,7 @@ Each kind of file has a reader in `io` that returns `Samples`, and a row in `_RE
 import contextlib
 import dataclasses
 import math
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -13,12 +14,10 @@ from typing import Any
 import numpy as np
 import torch
 from numpy.typing import NDArray
-from torch import Tensor
 
 from torchsubband_launcher.files import Batch
 
 from .. import _checks, apps
-from ..apps.codec.layers import OPPONENT
 from ..apps.denoising.thresholding import Threshold
 from ..io import arrays, formats, images, nifti, tiff
 from ..io.samples import Samples, float_type
@@ -40,11 +39,12 @@ class Options:
     decimated: bool | None
     ndim: int | None
     key: str | None
+    channel_axis: int | None
 
 
 # By suffix. Any other file is an image, whatever it is called. An output keeps these suffixes.
 _READERS: dict[tuple[str, ...], Callable[[Path, Options], Samples]] = {
-    arrays.SUFFIXES: lambda path, options: arrays.read_samples(path, options.key),
+    arrays.SUFFIXES: lambda path, options: _read_array(path, options),
     nifti.SUFFIXES: lambda path, options: nifti.read_samples(path),
 }
 
@@ -83,8 +83,8 @@ def _default_suffix(source: Path) -> str:
 
 def _read(source: Path, target: Path, options: Options) -> Samples:
     suffix = formats.named_suffix(source)
-    if options.key is not None and suffix not in arrays.SUFFIXES:
-        raise ValueError(f"--key is for .npz files, and {source} is none")
+    if (options.key, options.channel_axis) != (None, None) and suffix not in arrays.SUFFIXES:
+        raise ValueError(f"--key and --channel-axis are for .npy and .npz files, not for {source}")
     for suffixes, read in _READERS.items():
         if suffix in suffixes:
             return read(source, options)
@@ -103,6 +103,28 @@ def _read(source: Path, target: Path, options: Options) -> Samples:
     return images.read_samples(source, target)
 
 
+def _read_array(path: Path, options: Options) -> Samples:
+    samples = arrays.read_samples(path, options.key)
+    shape = samples.values.shape
+    if options.channel_axis is None:
+        if len(shape) > 2 and shape[-1] in (3, 4) and options.ndim != 1:
+            warnings.warn(
+                f"{path} of shape {shape} is filtered along its last axis; "
+                "if that holds colours, give --channel-axis -1",
+                stacklevel=1,
+            )
+        return samples
+    if len(shape) < 2:
+        raise ValueError(f"--channel-axis needs a second axis, and {path} has the shape {shape}")
+    axis = _checks.integer("--channel-axis", options.channel_axis, -len(shape), len(shape) - 1)
+    return samples._replace(
+        values=np.moveaxis(samples.values, axis, 0),
+        ndim=min(len(shape) - 1, 3),
+        write=lambda target, values: samples.write(target, np.moveaxis(values, 0, axis)),
+        colour=shape[axis] == 3,
+    )
+
+
 def _is_tiff(path: Path) -> bool:
     return formats.suffix_of(formats.read_head(path)) == ".tif"
 
@@ -117,32 +139,22 @@ def _check_values(source: Path, values: NDArray[Any]) -> None:
         raise ValueError(f"{source} holds NaN or infinity; fill those samples first")
 
 
+@torch.no_grad()
 def _denoise(
     samples: Samples, ndim: int, options: Options, title: str
 ) -> tuple[NDArray[Any], float]:
     """Return the values without their noise, as floats, and its root mean square."""
     x = torch.from_numpy(samples.values.astype(float_type(samples.values.dtype), order="C"))
-    if not samples.colour:
-        clean, sigma = _denoise_signals(x, ndim, options, title)
-    elif (x == x[:1]).all():
-        clean, sigma = _denoise_signals(x[:1], ndim, options, title)
-    else:
-        # Luma and chroma gather the picture into one channel, and leave the noise as it is.
-        mix = torch.from_numpy(OPPONENT).to(x)
-        clean, sigma = _denoise_signals(torch.tensordot(mix, x, 1), ndim, options, title)
-        clean = torch.tensordot(mix.T, clean, 1)
-    return clean.expand_as(x).numpy(), sigma
-
-
-@torch.no_grad()
-def _denoise_signals(x: Tensor, ndim: int, options: Options, title: str) -> tuple[Tensor, float]:
+    # Grey that is stored as RGB has the same noise in all three, and no chroma.
+    colour = samples.colour and not (x == x[:1]).all()
+    clean = x[:1] if samples.colour and not colour else x
     size = x.shape[-ndim:]
-    signals, power = x.reshape(-1, *size), 0.0
-    groups = signals.split(max(_GROUP // math.prod(size), 1))
+    signals, power = clean.view(3 if colour else 1, -1, *size), 0.0
+    groups = signals.split(max(_GROUP // math.prod(size), 1), dim=1)
     with progress(title, len(groups) if len(groups) > 1 else None) as advance:
         for group in groups:
             if options.sigma is None:
-                power += float(apps.estimate_noise(group, ndim).double().square().sum())
+                power += float(apps.estimate_noise(group, ndim).double().square().mean(0).sum())
             group[...] = apps.denoise(
                 group,
                 options.sigma,
@@ -151,7 +163,8 @@ def _denoise_signals(x: Tensor, ndim: int, options: Options, title: str) -> tupl
                 levels=options.levels,
                 threshold=options.threshold,
                 decimated=options.decimated,
+                channel_axis=0,
             )
             advance()
-    sigma = math.sqrt(power / len(signals)) if options.sigma is None else options.sigma
-    return signals.view(x.shape), sigma
+    sigma = math.sqrt(power / signals.shape[1]) if options.sigma is None else options.sigma
+    return clean.expand_as(x).numpy(), sigma

@@ -44,6 +44,9 @@ def command(
         Option(help="How many of the last axes to filter; 2 takes a stack slice by slice."),
     ] = None,
     key: Annotated[str | None, Option(help="Which array of a .npz that has several.")] = None,
+    channel_axis: Annotated[
+        int | None, Option(help="An array's axis of channels. Three are taken as RGB.")
+    ] = None,
     force: Force = False,
 ) -> int:
     """Remove white noise from images and volumes.
@@ -57,4 +60,5 @@ def command(
     batch = plan(files, folder, force, kind)
     from torchsubband.cli import denoise
 
-    return denoise.run(batch, denoise.Options(sigma, bank, levels, threshold, decimated, ndim, key))
+    options = denoise.Options(sigma, bank, levels, threshold, decimated, ndim, key, channel_axis)
+    return denoise.run(batch, options)
