@@ -49,8 +49,8 @@ FAMILIES = {
     "frame": lambda: tsb.TightFrame("quincunx", bands=3, stages=2),
     "frame-linear-phase": lambda: tsb.TightFrame(2, bands=4, stages=2, linear_phase=True),
     "frame-undecimated": lambda: tsb.TightFrame(1, bands=3, stages=2, regular=False),
-    "cosine": lambda: tsb.banks.CosineBank(3, overlap=2, regular=True),
-    "cosine-fast": lambda: tsb.banks.CosineBank(10, overlap=5, window="kbd"),
+    "cosine": lambda: tsb.CosineBank(3, overlap=2, regular=True),
+    "cosine-fast": lambda: tsb.CosineBank(10, overlap=5, window="kbd"),
     "fir": lambda: tsb.load("bior2.2"),
 }
 

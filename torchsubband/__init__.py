@@ -8,6 +8,7 @@ from . import _moved, functional, registry
 from .banks import (
     Bank,
     BernsteinBank,
+    CosineBank,
     FIRBank,
     LiftingBank,
     LinearPhaseBank,
@@ -24,6 +25,7 @@ from .lattice import Lattice
 from .registry import register
 from .transforms import (
     Channels,
+    ContinuousWavelet,
     FourierPyramid,
     OrientedBank,
     Packets,
@@ -43,6 +45,8 @@ __all__ = [
     "Bank",
     "BernsteinBank",
     "Channels",
+    "ContinuousWavelet",
+    "CosineBank",
     "FIRBank",
     "Filters",
     "FourierPyramid",

@@ -2,6 +2,7 @@
 
 from .data.modules import Arrays, Images, PatchData, Photographs, TorchvisionImages
 from .data.patches import Batch
+from .data.signals import Audio, Tables
 from .tasks.base import DataTask
 from .tasks.compaction import CompactionTask
 from .tasks.denoising import DenoisingTask, GuidedDenoisingTask
@@ -9,6 +10,7 @@ from .tasks.design import DesignTask
 
 __all__ = [
     "Arrays",
+    "Audio",
     "Batch",
     "CompactionTask",
     "DataTask",
@@ -18,5 +20,6 @@ __all__ = [
     "Images",
     "PatchData",
     "Photographs",
+    "Tables",
     "TorchvisionImages",
 ]

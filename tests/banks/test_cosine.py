@@ -29,11 +29,11 @@ def test_overlap_one_is_minus_the_mdct(bands):
         "kbd": signal.windows.kaiser_bessel_derived(2 * bands, 4 * np.pi),
     }
     for name, window in windows.items():
-        assert_close(tsb.banks.CosineBank(bands, window=name)(x), -mdct(x.numpy(), window), 1e-11)
+        assert_close(tsb.CosineBank(bands, window=name)(x), -mdct(x.numpy(), window), 1e-11)
 
 
 def test_the_cascade_gives_the_known_prototype():
-    bank = tsb.banks.CosineBank(2, overlap=2).double()
+    bank = tsb.CosineBank(2, overlap=2).double()
     bank.angles.data += torch.tensor([[0.3 - np.pi / 8, 0.2]])
     half = [0.058711, -0.189796, 0.289629, 0.936293]
     assert_close(bank.prototype(), half + half[::-1], 1e-6)
@@ -41,19 +41,19 @@ def test_the_cascade_gives_the_known_prototype():
 
 def test_a_new_bank_is_the_padded_window():
     expected = np.pad(signal.windows.cosine(12), 12)
-    assert_close(tsb.banks.CosineBank(6, overlap=3).prototype(), expected)
+    assert_close(tsb.CosineBank(6, overlap=3).prototype(), expected)
 
 
 @pytest.mark.parametrize(("bands", "overlap"), [(2, 1), (5, 3), (8, 4)])
 def test_a_regular_bank_keeps_dc_in_band_zero(bands, overlap):
-    taps = randomize(tsb.banks.CosineBank(bands, overlap, regular=True)).analysis_filters().taps
+    taps = randomize(tsb.CosineBank(bands, overlap, regular=True)).analysis_filters().taps
     assert_close(taps.sum(1), [bands**0.5] + [0] * (bands - 1))
 
 
 @pytest.mark.parametrize(("bands", "overlap"), FAST)
 @pytest.mark.parametrize("mode", ["periodization", "zero", "smooth"])
 def test_the_fast_form_equals_the_filters(bands, overlap, mode):
-    bank = randomize(tsb.banks.CosineBank(bands, overlap))
+    bank = randomize(tsb.CosineBank(bands, overlap))
     plain = tsb.FIRBank(bands, bank.analysis_filters(), approximate=True)
     for size, dtype in [(3, torch.float64), (150, torch.float64), (150 + bands, torch.float32)]:
         x = torch.randn(2, size, dtype=dtype)
@@ -69,7 +69,7 @@ def test_the_fast_form_equals_the_filters(bands, overlap, mode):
 
 @pytest.mark.parametrize(("bands", "overlap"), FAST[1:3])
 def test_tiles_join_without_a_seam(bands, overlap, monkeypatch):
-    bank, x = randomize(tsb.banks.CosineBank(bands, overlap)), torch.randn(2, 3000)
+    bank, x = randomize(tsb.CosineBank(bands, overlap)), torch.randn(2, 3000)
     whole = bank(x).detach()
     monkeypatch.setattr("torchsubband.engine.splits.cosine._TILE", 500)
     assert_close(bank(x), whole, 1e-5)
@@ -78,23 +78,23 @@ def test_tiles_join_without_a_seam(bands, overlap, monkeypatch):
 
 def test_a_frozen_bank_follows_its_angles():
     bank, x = (
-        tsb.banks.CosineBank(16, 4).requires_grad_(False),
+        tsb.CosineBank(16, 4).requires_grad_(False),
         torch.randn(64, dtype=torch.float64),
     )
     for _ in range(2):
         assert_close(bank(x), tsb.functional.analyze(x, bank.analysis_filters(), 16))
         bank.angles.data += 0.1
-    assert tsb.banks.CosineBank(128, regular=True).requires_grad_(False)(x).shape == (128, 1)
+    assert tsb.CosineBank(128, regular=True).requires_grad_(False)(x).shape == (128, 1)
 
 
 def test_many_bands_need_no_dense_filters():
-    bank, x = randomize(tsb.banks.CosineBank(8192, overlap=2)), torch.randn(50_000)
+    bank, x = randomize(tsb.CosineBank(8192, overlap=2)), torch.randn(50_000)
     assert_close(bank.inverse(bank(x), x.shape), x, 1e-5)
     assert bank(torch.zeros(0, 100)).shape == (0, 8192, 1)
 
 
 def test_the_fft_has_every_derivative():
-    bank = randomize(tsb.banks.CosineBank(66, overlap=2)).double()
+    bank = randomize(tsb.CosineBank(66, overlap=2)).double()
     x = torch.randn(70, dtype=torch.float64, requires_grad=True)
 
     def run(x, *parameters):
@@ -108,7 +108,7 @@ def test_the_fft_has_every_derivative():
 
 @pytest.mark.parametrize(("bands", "overlap"), FAST[:2])
 def test_reduced_precision_settings_change_nothing(bands, overlap):
-    bank, x = randomize(tsb.banks.CosineBank(bands, overlap)), torch.randn(400)
+    bank, x = randomize(tsb.CosineBank(bands, overlap)), torch.randn(400)
     torch.set_float32_matmul_precision("medium")
     try:
         with torch.autocast("cpu"):
@@ -131,4 +131,4 @@ def test_reduced_precision_settings_change_nothing(bands, overlap):
 )
 def test_mistakes_are_named(arguments, message):
     with pytest.raises(ValueError, match=message):
-        tsb.banks.CosineBank(**arguments)
+        tsb.CosineBank(**arguments)

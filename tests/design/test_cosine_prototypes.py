@@ -15,21 +15,21 @@ def attenuation(bank):
     bands, count = taps.shape
     k, n = np.ogrid[:bands, :count]
     cosines = np.cos(np.pi * (k + 0.5) * (n - (count - 1 + bands) / 2) / bands)
-    gains = np.fft.rfft((taps * cosines).sum(0), 2**17)
+    gains = np.fft.rfft((taps * cosines).sum(0), 100 * count)
     assert gains[0].real > 0
-    return 20 * np.log10(abs(gains[0]) / abs(gains[2**16 // bands :]).max())
+    return 20 * np.log10(abs(gains[0]) / abs(gains[50 * count // bands :]).max())
 
 
 def snr(bank):
     x = torch.randn(2**14, dtype=torch.float64)
-    return 20 * np.log10((x.norm() / (bank.inverse(bank(x)) - x).norm()).item())
+    return 20 * np.log10((x.norm() / (bank.inverse(bank(x), x.shape) - x).norm()).item())
 
 
 @pytest.mark.parametrize(
     ("bands", "overlap", "least"), [(4, 8, 74.0), (8, 1, 18.0), (300, 2, 25.0)]
 )
 def test_fit_needs_no_hints(bands, overlap, least):
-    bank = tsb.banks.CosineBank(bands, overlap)
+    bank = tsb.CosineBank(bands, overlap)
     report = tsb.design.fit(bank, starts=1)
     assert attenuation(bank) > least and snr(bank) > 280
     assert -10 * np.log10(report.loss) == pytest.approx(attenuation(bank), abs=0.02)
@@ -37,7 +37,7 @@ def test_fit_needs_no_hints(bands, overlap, least):
 
 
 def test_a_zero_stops_dc_from_leaking_and_a_second_fit_loses_nothing():
-    bank, calls = tsb.banks.CosineBank(4, 4), []
+    bank, calls = tsb.CosineBank(4, 4), []
     first = tsb.design.fit(bank, zeros=1, starts=2, progress=lambda *args: calls.append(args))
     assert_close(bank.analysis_filters().taps.sum(1), [2, 0, 0, 0])
     assert [call[:2] for call in calls] == [(1, 2), (2, 2)] and first.zero_error < 1e-12
@@ -45,15 +45,25 @@ def test_a_zero_stops_dc_from_leaking_and_a_second_fit_loses_nothing():
 
 
 def test_fit_reaches_a_bank_inside_a_transform():
-    bank = tsb.banks.CosineBank(4, 4, regular=True)
+    bank = tsb.CosineBank(4, 4, regular=True)
     tsb.design.fit(tsb.Pyramid(bank, levels=2, ndim=2), starts=1)
     assert attenuation(bank) > 40
 
 
 def test_another_loss_starts_from_a_design_too():
-    bank = tsb.banks.CosineBank(2, 6)
+    bank = tsb.CosineBank(2, 6)
     report = tsb.design.fit(bank, tsb.losses.Stopband(edge=0.75), starts=2)
     assert report.start_losses[1] < 1e-6 and attenuation(bank) > 45
+
+
+@pytest.mark.parametrize(
+    ("bands", "taps", "least"), [(4, 64, 73), (4, 88, 93), (16, 384, 98), (16, 512, 110)]
+)
+def test_shipped(bands, taps, least):
+    bank = tsb.load(f"cosine-{bands}x{taps}")
+    assert bank.analysis_filters().taps.shape == (bands, taps)
+    assert attenuation(bank) >= least and snr(bank) > 280
+    assert tsb.metrics.prototype_attenuation(bank) == pytest.approx(attenuation(bank), abs=0.02)
 
 
 @pytest.mark.parametrize(("bands", "taps", "cutoff"), [(4, 63, 0.142004), (8, 127, 0.070867)])

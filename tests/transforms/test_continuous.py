@@ -12,7 +12,7 @@ import torchsubband as tsb
 
 def test_a_cosine_has_the_known_coefficients():
     n = torch.arange(256, dtype=torch.float64)
-    near, tuned = tsb.transforms.ContinuousWavelet([12, 16])(torch.cos(torch.pi * n / 8)).details[0]
+    near, tuned = tsb.ContinuousWavelet([12, 16])(torch.cos(torch.pi * n / 8)).details[0]
     assert_close(tuned, 2 * torch.exp(1j * torch.pi * n / 8), 1e-9)
     assert_close(near.abs(), np.full(256, 0.6866), 1e-4)
 
@@ -21,13 +21,13 @@ def test_it_correlates_with_the_morlet_wavelet():
     x, scale, bandwidth, center = torch.randn(201, dtype=torch.float64), 9.3, 2.0, 1.2
     t = (np.arange(201) - 100) / scale
     wavelet = np.exp(-(t**2) / bandwidth + 2j * np.pi * center * t) / np.sqrt(np.pi * bandwidth)
-    c = tsb.transforms.ContinuousWavelet([scale], bandwidth=bandwidth, center=center)(x)
+    c = tsb.ContinuousWavelet([scale], bandwidth=bandwidth, center=center)(x)
     assert_close(c.details[0][0, 100], x.numpy() @ wavelet.conj() / np.sqrt(scale), 1e-9)
 
 
 @pytest.mark.parametrize("size", [1, 2, 63, 64])
 def test_inverse_and_adjoint_hold_for_any_parameters(size):
-    cwt = randomize(tsb.transforms.ContinuousWavelet([0.5, 3, 3, 40], trainable=True, dim=1), 2.0)
+    cwt = randomize(tsb.ContinuousWavelet([0.5, 3, 3, 40], trainable=True, dim=1), 2.0)
     x = torch.randn(2, size, 3, dtype=torch.float64)
     c = cwt(x)
     assert c.details[0].shape == (2, 4, size, 3)
@@ -40,14 +40,14 @@ def test_inverse_and_adjoint_hold_for_any_parameters(size):
 
 
 def test_a_constant_stays_in_the_residual():
-    c = tsb.transforms.ContinuousWavelet([2, 50], center=0.2)(torch.ones(40, dtype=torch.float64))
+    c = tsb.ContinuousWavelet([2, 50], center=0.2)(torch.ones(40, dtype=torch.float64))
     assert_close(c.low, np.ones(40))
     assert c.details[0].abs().max() < 1e-12
 
 
 def test_a_scale_learns_the_frequency_of_a_tone():
     cwt, x = (
-        tsb.transforms.ContinuousWavelet([12.0], trainable=True),
+        tsb.ContinuousWavelet([12.0], trainable=True),
         torch.cos(torch.arange(256) * np.pi / 8),
     )
     optimizer = torch.optim.Adam(cwt.parameters(), lr=0.01)
@@ -60,7 +60,7 @@ def test_a_scale_learns_the_frequency_of_a_tone():
 
 
 def test_gradients_files_and_copies(tmp_path):
-    cwt = randomize(tsb.transforms.ContinuousWavelet([3, 7], True, bandwidth=[1, 2]), 0.2).double()
+    cwt = randomize(tsb.ContinuousWavelet([3, 7], True, bandwidth=[1, 2]), 0.2).double()
     x = torch.randn(15, dtype=torch.float64, requires_grad=True)
 
     def shrink(x, *parameters):
@@ -75,7 +75,7 @@ def test_gradients_files_and_copies(tmp_path):
 
 
 def test_the_scalogram_is_brightest_at_the_tone():
-    cwt = tsb.transforms.ContinuousWavelet(np.geomspace(4, 64, 33))
+    cwt = tsb.ContinuousWavelet(np.geomspace(4, 64, 33))
     x = torch.cos(2 * torch.pi * 50 * torch.arange(4000) / 800)
     [mesh] = tsb.plot.scalogram(cwt, x, sample_rate=800).axes[0].collections
     corners, row = mesh.get_coordinates(), mesh.get_array().mean(1).argmax()
@@ -84,11 +84,11 @@ def test_the_scalogram_is_brightest_at_the_tone():
 
 def test_mistakes_are_named():
     with pytest.raises(ValueError, match="scales must be above 0"):
-        tsb.transforms.ContinuousWavelet([0, 1])
+        tsb.ContinuousWavelet([0, 1])
     with pytest.raises(ValueError, match="one for each of the 3 scales"):
-        tsb.transforms.ContinuousWavelet([2, 3, 4], bandwidth=[1, 2])
-    cwt = tsb.transforms.ContinuousWavelet([2, 3])
+        tsb.ContinuousWavelet([2, 3, 4], bandwidth=[1, 2])
+    cwt = tsb.ContinuousWavelet([2, 3])
     with pytest.raises(TypeError, match=r"x\.real"):
         cwt(torch.zeros(8, dtype=torch.complex64))
     with pytest.raises(ValueError, match=r"one tensor of shape \(2, 8\)"):
-        cwt.inverse(tsb.transforms.ContinuousWavelet([2])(torch.zeros(8)))
+        cwt.inverse(tsb.ContinuousWavelet([2])(torch.zeros(8)))

@@ -4,6 +4,7 @@ from .codec import decode, encode
 from .denoising.guided import GuidedDenoiser
 from .denoising.learned import Denoiser
 from .denoising.noise import estimate_noise
+from .denoising.sound import denoise_sound
 from .denoising.thresholding import denoise
 from .velocity.filter import VelocityFilter
 
@@ -13,6 +14,7 @@ __all__ = [
     "VelocityFilter",
     "decode",
     "denoise",
+    "denoise_sound",
     "encode",
     "estimate_noise",
 ]

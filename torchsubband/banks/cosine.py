@@ -45,7 +45,7 @@ class CosineBank(Bank):
         window: Where the angles count from: the sine window, or the Kaiser-Bessel-derived one.
         beta: The Kaiser parameter of `"kbd"`, as in SciPy: π times the α of audio codecs.
 
-    >>> mdct = tsb.banks.CosineBank(256, overlap=1, window="kbd")
+    >>> mdct = tsb.CosineBank(256, overlap=1, window="kbd")
     >>> x = torch.randn(2, 4096)
     >>> y = mdct(x)
     >>> y.shape, torch.allclose(mdct.inverse(y), x, atol=1e-5)
@@ -75,7 +75,7 @@ class CosineBank(Bank):
     def prototype(self) -> Tensor:
         """Return the N taps of the lowpass p, differentiably. Their squares add up to M.
 
-        >>> tsb.banks.CosineBank(2).prototype().detach().numpy().round(4)
+        >>> tsb.CosineBank(2).prototype().detach().numpy().round(4)
         array([0.3827, 0.9239, 0.9239, 0.3827])
         """
         return _prototype(self.angles, *self._form())

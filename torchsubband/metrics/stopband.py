@@ -64,7 +64,7 @@ def prototype_attenuation(bank: BankLike) -> float:
 
     Beyond that edge a band overlaps others than its two neighbours.
 
-    >>> round(tsb.metrics.prototype_attenuation(tsb.banks.CosineBank(32)), 1)
+    >>> round(tsb.metrics.prototype_attenuation(tsb.CosineBank(32)), 1)
     9.5
     """
     found = load_bank(bank)

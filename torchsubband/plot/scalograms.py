@@ -37,7 +37,7 @@ def scalogram(
         sample_rate: In Hz. Without it the axes are in samples and in fractions of π.
         floor: How many dB the colours span.
 
-    >>> cwt = tsb.transforms.ContinuousWavelet(torch.logspace(0.5, 2, 40))
+    >>> cwt = tsb.ContinuousWavelet(torch.logspace(0.5, 2, 40))
     >>> figure = tsb.plot.scalogram(cwt, torch.randn(1000), sample_rate=360)
     >>> figure.axes[0].get_ylabel()
     'Frequency (Hz)'

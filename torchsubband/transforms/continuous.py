@@ -44,7 +44,7 @@ class ContinuousWavelet(Restorable):
         center: C, for all scales or for each.
         dim: The time axis, if not the last. The axis of scales goes before it.
 
-    >>> cwt = tsb.transforms.ContinuousWavelet([4, 8, 16, 32])
+    >>> cwt = tsb.ContinuousWavelet([4, 8, 16, 32])
     >>> x = torch.cos(torch.pi * torch.arange(256) / 8)
     >>> c = cwt(x)
     >>> c.details[0].abs().mean(-1).round().tolist()
@@ -94,7 +94,7 @@ class ContinuousWavelet(Restorable):
     def frequencies(self, sample_rate: float = 2.0) -> Tensor:
         """Return each wavelet's centre frequency: in Hz, or by default as a fraction of π.
 
-        >>> tsb.transforms.ContinuousWavelet([4, 40]).frequencies(8000).tolist()
+        >>> tsb.ContinuousWavelet([4, 40]).frequencies(8000).tolist()
         [2000.0, 200.0]
         """
         return _checks.number("sample_rate", sample_rate, 0) * self.centers / self.scales

@@ -278,8 +278,8 @@ class DataTask(Task):
         data = getattr(self.trainer, "datamodule", None)
         if not isinstance(data, PatchData):
             raise ValueError(
-                f"{type(self).__name__} needs Photographs, Images, TorchvisionImages or Arrays "
-                f"as its data, got {type(data).__name__}"
+                f"{type(self).__name__} needs Photographs, Images, TorchvisionImages, Audio, "
+                f"Tables or Arrays as its data, got {type(data).__name__}"
             )
         return data
 
