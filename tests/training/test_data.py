@@ -75,6 +75,20 @@ def test_unusable_files_are_named_and_skipped():
     assert (training == 1).all()
 
 
+@pytest.mark.filterwarnings("ignore:skipping")
+@pytest.mark.parametrize("count", [6, 60])
+def test_a_card_leaves_out_the_files_that_were_skipped(count):
+    for i in range(count + 3):
+        flat(f"set/{i}.png", [i])
+    for i in range(count, count + 3):
+        Path(f"set/{i}.png").write_bytes(Path(f"set/{i}.png").read_bytes()[:45])
+    described = Images("set", patch=8, validation=["0.png", f"{count}.png"]).describe()
+    assert described["validation"] == ["0.png"]
+    assert described["training"] == (
+        [f"{i}.png" for i in range(1, 6)] if count == 6 else "59 items"
+    )
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_a_damaged_file_is_never_all_of_a_part(seed):
     flat("set/a.png", [255])

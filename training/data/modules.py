@@ -32,6 +32,8 @@ PHOTOGRAPHS = (
     "rocket.jpg",
 )
 _MOST_TRIES = 100
+# Reading more items only to count them could take longer than the training.
+_MOST_CHECKED = 1000
 
 # The training items and the validation items.
 Parts = tuple[list[Item], list[Item]]
@@ -102,6 +104,7 @@ class PatchData(pl.LightningDataModule, abc.ABC):
         self.validation, self.credit = validation, credit
         self.training_items: list[Item] = []
         self.validation_items: list[Item] = []
+        self._accounts: dict[str, list[str] | str] = {}
 
     @abc.abstractmethod
     def items(self) -> Iterable[Item]:
@@ -140,11 +143,24 @@ class PatchData(pl.LightningDataModule, abc.ABC):
     def describe(self) -> dict[str, Any]:
         """Return what a card says of the data: its source, and each part's names or size."""
         self.setup()
-        parts = {"training": self.training_items, "validation": self.validation_items}
-        return {"source": self.credit or "not stated"} | {
-            part: [item.name for item in items] if len(items) <= 32 else f"{len(items)} items"
-            for part, items in parts.items()
-        }
+        # A card is written with each better bank, and the items are read only for the first.
+        if not self._accounts:
+            parts = {"training": self.training_items, "validation": self.validation_items}
+            self._accounts = {part: self._account(items) for part, items in parts.items()}
+        return {"source": self.credit or "not stated"} | self._accounts
+
+    def _account(self, items: list[Item]) -> list[str] | str:
+        """Name or count the items, less those whose damage shows only when they are read."""
+        if len(items) > _MOST_CHECKED:
+            return f"at most {len(items)} items"
+        names = [item.name for item in items if self._is_usable(item)]
+        return names if len(names) <= 32 else f"{len(names)} items"
+
+    def _is_usable(self, item: Item) -> bool:
+        try:
+            return bool(self._cutting.factors(item.read().shape))
+        except (OSError, ValueError):
+            return False
 
     def _large_enough(self, items: Iterable[Item]) -> list[Item]:
         """Leave out what is smaller than a patch, with one message for each array or image."""
