@@ -124,6 +124,14 @@ def test_built_on_meta_then_reset(name):
     assert_same_state(module, build())
 
 
+def test_a_layer_built_on_meta_knows_that_its_bank_is_approximate():
+    with torch.device("meta"):
+        down = tsb.nn.SubbandDown("dmey", ndim=2)
+    down.to_empty(device="cpu").reset_parameters()
+    with pytest.raises(ValueError, match="approximate"):
+        down.log_det(torch.zeros(1, 8, 8))
+
+
 def test_reset_gives_a_loaded_transform_its_files_values(tmp_path):
     saved = tsb.Pyramid(families.build("tree-hexagonal"), 2).double()
     tsb.save(saved, tmp_path / "mine.safetensors")

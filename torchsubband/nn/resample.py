@@ -12,6 +12,7 @@ from .._modes import ModeLike, call_mode, each_axis, expands, read_mode
 from .._static import sizes
 from ..banks import Bank
 from ..banks.parts.names import BankLike
+from ..banks.parts.restorable import reset
 from ..banks.separable import resolve_bank
 from ..engine.splits import single
 from ..lattice import integer, layout
@@ -52,6 +53,10 @@ class _Level(nn.Module):
             )
         self.mode: Any = read_mode(mode, self.ndim)
         self.expand = _checks.flag("expand", expand)
+
+    def reset_parameters(self) -> None:
+        """Restore the values that the bank was built or loaded with."""
+        reset(self)
 
     def extra_repr(self) -> str:
         return f"mode={self.mode!r}" + ("" if self.expand else ", expand=False")
@@ -109,8 +114,9 @@ class _Invertible(_Level):
         self.order = order
         # Fixed filters and a user's own are judged by value, which a forward pass must not read.
         self._exact = all(
-            any(t.is_meta for t in (*part.parameters(), *part.buffers()))
-            or part.perfect_reconstruction
+            not any(getattr(inner, "approximate", False) for inner in part.modules())
+            if any(t.is_meta for t in (*part.parameters(), *part.buffers()))
+            else part.perfect_reconstruction
             for part in channel_banks(self.bank)
         )
 
