@@ -52,6 +52,8 @@ def test_a_float_stack_keeps_its_range_and_geometry(shell):
 
 @pytest.mark.parametrize("name", ["a.webp", "a.avif", "a.gif", "a.png"])
 def test_an_opaque_animation_to_mp4(shell, name):
+    if Path(name).suffix not in Image.registered_extensions():
+        pytest.skip("this Pillow lacks AVIF")
     first, *rest = (Image.fromarray(frame).convert("RGBA") for frame in steps())
     first.save(name, save_all=True, append_images=rest, duration=[50, 50, 100, 50, 50])
     shell(f"velocity {name} b.mp4 {QUICK}")

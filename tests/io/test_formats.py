@@ -3,7 +3,7 @@ import pytest
 import tifffile
 from PIL import Image
 
-from torchsubband.io.images import read_image, read_picture, write_image
+from torchsubband.io.images import read_image, read_picture, reader, write_image
 
 
 @pytest.mark.parametrize(
@@ -23,6 +23,15 @@ def test_a_known_format_is_named_with_a_way_out(tmp_path, head, message):
         read_image(tmp_path / "a.jpg")
 
 
+def test_avif_with_an_older_pillow(tmp_path, monkeypatch):
+    monkeypatch.setattr(reader, "HAS_AVIF", False)
+    monkeypatch.setattr(reader, "_READ", ("PNG",))
+    (tmp_path / "a.avif").write_bytes(b"\0\0\0\x18ftypavif" + bytes(200))
+    with pytest.raises(ValueError, match=r"AVIF.*Pillow 11\.3"):
+        read_image(tmp_path / "a.avif")
+
+
+@pytest.mark.skipif(not reader.HAS_AVIF, reason="this Pillow lacks AVIF")
 def test_avif(tmp_path):
     Image.new("RGBA", (8, 6), (200, 100, 50, 128)).save(tmp_path / "a.avif", quality=100)
     pixels, _, converted = read_picture(tmp_path / "a.avif")
@@ -30,6 +39,7 @@ def test_avif(tmp_path):
     assert pixels.shape == (4, 6, 8) and converted is None
 
 
+@pytest.mark.skipif(not reader.HAS_AVIF, reason="this Pillow lacks AVIF")
 def test_a_deep_avif_is_not_cut_in_silence(tmp_path):
     av = pytest.importorskip("av")
     with av.open(str(tmp_path / "a.avif"), "w") as container:

@@ -65,5 +65,7 @@ def _nearest_orthogonal(taps: Array) -> Array:
         lags = np.arange(0, size, 2)[:, None]
         jacobian = padded[size + np.arange(size) + lags] + padded[size + np.arange(size) - lags]
         scale = np.maximum(np.linalg.norm(jacobian, axis=1), 1e-150)
-        taps = taps - np.linalg.lstsq(jacobian / scale[:, None], _defect(taps) / scale)[0]
+        taps = (
+            taps - np.linalg.lstsq(jacobian / scale[:, None], _defect(taps) / scale, rcond=None)[0]
+        )
     return taps

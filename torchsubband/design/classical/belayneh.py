@@ -229,7 +229,7 @@ class _Moments:
             values = self._rows @ self.lowpass(sums).T
             if abs(values[:, 0]).max(initial=0) < 1e-15 * len(sums):
                 return sums
-            step = np.linalg.lstsq(values[:, 1:], values[:, 0])[0]
+            step = np.linalg.lstsq(values[:, 1:], values[:, 0], rcond=None)[0]
             sums = sums - step / max(1, 2 * abs(step).max(initial=0))
         return None
 

@@ -72,7 +72,7 @@ def bernstein_alpha(degree: int, zeros: int, *, edge: float = 0.65) -> Tensor:
     values = (
         basis.response(omega).real.numpy() * np.sqrt(np.outer(weights, weights) * u).ravel()
     ).T
-    return torch.from_numpy(np.linalg.lstsq(values[:, 1:], -values[:, 0])[0])
+    return torch.from_numpy(np.linalg.lstsq(values[:, 1:], -values[:, 0], rcond=None)[0])
 
 
 def least_squares_halfband(
@@ -108,7 +108,7 @@ def least_squares_halfband(
     powers = np.array([p for p in np.ndindex(half, half) if sum(p) < half])
     moments = copies * np.prod((points / reach) ** (2 * powers[:, None]), axis=-1)
     wanted = np.eye(len(powers))[0] / 2
-    taps = np.linalg.lstsq(moments, wanted)[0]
+    taps = np.linalg.lstsq(moments, wanted, rcond=None)[0]
     if abs(moments @ taps - wanted).max() > 1e-12:
         raise ValueError(
             f"no half-band filter of shape {sides} has zeros={zeros}; "
@@ -121,7 +121,7 @@ def least_squares_halfband(
         * np.cos(np.pi * omega[:, 1:] * points[:, 1])
     )
     free = null_space(moments)
-    taps += free @ np.linalg.lstsq(waves @ free, -0.5 - waves @ taps)[0]
+    taps += free @ np.linalg.lstsq(waves @ free, -0.5 - waves @ taps, rcond=None)[0]
 
     quadrant = np.zeros(reach + 1)
     quadrant[0, 0], quadrant[*points.T] = 0.5, taps

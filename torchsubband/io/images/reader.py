@@ -14,15 +14,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 from numpy.typing import NDArray
-from PIL import ExifTags, Image, ImageOps, ImageSequence, UnidentifiedImageError
+from PIL import ExifTags, Image, ImageOps, ImageSequence, UnidentifiedImageError, features
 from torch import Tensor
 
 from .. import formats, tiff
 from ..paths import check_input
 from .pixels import MAX_PIXELS
 
+HAS_AVIF = "avif" in features.modules and features.check_module("avif")
 # Pillow opens more, but it cuts deep JPEG 2000 to 8 bits and leaves no trace of that.
-_READ = ("PNG", "JPEG", "TIFF", "WEBP", "AVIF", "BMP", "GIF", "PPM")
+_READ = ("PNG", "JPEG", "TIFF", "WEBP", "BMP", "GIF", "PPM") + ("AVIF",) * HAS_AVIF
 _DEEP_AVIF = "10- or 12-bit AVIF"
 _Tag = ExifTags.Base
 
@@ -96,6 +97,8 @@ def _explained(path: object, head: bytes) -> Iterator[None]:
             "it is damaged, or is not a kind of PNG, JPEG, TIFF, WebP, AVIF, BMP, GIF or PPM "
             "image that can be read"
         )
+        if not HAS_AVIF and formats.suffix_of(head) == ".avif":
+            cause = "it is an AVIF image, which needs Pillow 11.3 or later"
         raise ValueError(f"cannot read {path}: {cause}") from None
     except MemoryError:
         raise
