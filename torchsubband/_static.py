@@ -1,23 +1,24 @@
-"""Work that depends on structure alone: done once, and a constant to `torch.compile`."""
+"""Structure, which is worked out once, and sizes, which a tracer may make symbolic.
+
+A size is an int, a `SymInt` under `torch.compile` and `torch.export`, or a tensor under
+`jit.trace`. Sums, products and floor division of non-negative values work on all three.
+"""
 
 import functools
+import math
 import operator
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import Any, TypeVar, cast
 
 import torch
 from torch import Tensor
 
+from ._tracing import is_eager, is_exported, is_jit_traced, is_traced, keep_shape, opaque, unwatched
+
+__all__ = ["is_eager", "is_traced", "opaque"]
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 Value = TypeVar("Value")
-
-
-def opaque(function: Function) -> Function:
-    """Make `torch.compile` call a function while tracing, and keep its result as a constant."""
-    # This is all that `torch.compiler.assume_constant_result` does, but calling it would import
-    # the compiler, which takes over a second.
-    function._dynamo_marked_constant = True  # type: ignore[attr-defined]
-    return function
 
 
 def static(function: Function) -> Function:
@@ -49,7 +50,7 @@ def table(
     if torch.compiler.is_dynamo_compiling():
         # The compiler mishandles operators, such as slicing, applied directly to a constant.
         return _traced_table(build, args, dtype, device)[0].detach()
-    if is_traced():
+    if is_traced() and not is_jit_traced():
         return torch.tensor(build(*args), dtype=dtype, device=device)
     return _cached_table(build, args, dtype, device)
 
@@ -68,7 +69,7 @@ def _cached_table(
     build: Callable[..., Any], args: tuple[Any, ...], dtype: torch.dtype, device: torch.device
 ) -> Tensor:
     # A table first needed under inference mode or `torch.func` must still serve training later.
-    with torch.inference_mode(False), torch._C._DisableFuncTorch():
+    with unwatched():
         return torch.tensor(build(*args), dtype=dtype, device=device)
 
 
@@ -76,34 +77,86 @@ def _cached_table(
 def _traced_table(
     build: Callable[..., Any], args: tuple[Any, ...], dtype: torch.dtype, device: torch.device
 ) -> tuple[Tensor]:
-    values = _cached_table(build, args, dtype, device)
     # The compiler gives all bare results of a function one name, and then takes their different
-    # shapes for one that is dynamic. Hence the tuple, and what `mark_static` would set.
-    values._dynamo_static_indices = set(range(values.ndim))  # type: ignore[attr-defined]
-    return (values,)
+    # shapes for one that is dynamic. Hence the tuple.
+    return (keep_shape(_cached_table(build, args, dtype, device)),)
 
 
-def is_traced() -> bool:
-    """Whether a compiler, an exporter or a dispatch mode is watching the operations."""
-    return (
-        torch.compiler.is_compiling()
-        or torch._C._is_tracing()
-        or torch._C._len_torch_dispatch_stack() > 0
-    )
+def sized(
+    build: Callable[..., Value], args: tuple[Any, ...], size: tuple[int, ...], device: torch.device
+) -> Value:
+    """Return `build(*args, size, device)`, tensors that depend on a size and on no value.
+
+    A tracer follows `build`, so that its graph serves any size. Otherwise recent results are kept.
+    """
+    if is_traced():
+        return build(*args, size, device)
+    weight = math.prod(size)
+    lookup = _small if weight <= 2**14 else _large if weight <= 2**22 else _unwatched_call
+    return cast(Value, lookup(build, *args, size, device))
 
 
-def is_eager() -> bool:
-    """Whether operations simply run: no tracer, no `torch.func` transform, no forward mode."""
-    return not (
-        is_traced()
-        or torch._C._are_functorch_transforms_active()
-        or torch.autograd.forward_ad._current_level >= 0
-    )
+def _unwatched_call(build: Callable[..., Any], *args: Any) -> Any:
+    with unwatched():
+        return build(*args)
+
+
+_small = functools.lru_cache(maxsize=512)(_unwatched_call)
+_large = functools.lru_cache(maxsize=32)(_unwatched_call)
+
+
+def as_tensor(n: int, device: torch.device) -> Tensor:
+    """Return a size as a tensor. ONNX takes a remainder only by one of those."""
+    if isinstance(n, Tensor):
+        return n.to(device)
+    return torch.full((), n, dtype=torch.int64, device=device)
+
+
+def surely(condition: bool) -> bool:
+    """Whether a condition on sizes holds at every size that the current graph will serve."""
+    if torch.compiler.is_dynamo_compiling() or isinstance(condition, torch.SymBool):
+        from torch.fx.experimental.symbolic_shapes import statically_known_true
+
+        return statically_known_true(condition)
+    return condition is True
+
+
+def at_least(n: int, least: int) -> int:
+    """Return the larger of a size and an int, with no branch."""
+    return cast(int, n.clamp(min=least) if isinstance(n, Tensor) else torch.sym_max(n, least))
+
+
+def comparable(shape: Iterable[int]) -> tuple[int, ...]:
+    """Return sizes for a check, which `jit.trace` can only make on its sample."""
+    return sizes(shape) if is_jit_traced() else tuple(shape)
 
 
 def sizes(shape: Iterable[int]) -> tuple[int, ...]:
-    """Return sizes as plain ints. Under a tracer this specialises the graph to them."""
+    """Return sizes as plain ints. This specialises a graph to them; under `jit.trace`, `pin` it."""
     return tuple([operator.index(n) for n in shape])
+
+
+def as_size(shape: Iterable[Any]) -> tuple[int, ...]:
+    """Return a user's sizes as ints, or as they are if they are symbolic."""
+    kinds: Any = (int, torch.SymInt, Tensor) if is_jit_traced() else (int, torch.SymInt)
+    return tuple([n if isinstance(n, kinds) else operator.index(n) for n in shape])
+
+
+def pin(x: Tensor, shape: Sequence[int]) -> Tensor:
+    """Return `x`, such that a `jit.trace` graph raises wherever these sizes differ from now."""
+    return if_equal(x, shape, sizes(shape)) if is_jit_traced() else x
+
+
+def if_equal(x: Tensor, found: Sequence[int], expected: Sequence[int]) -> Tensor:
+    """Return `x`, such that an exported graph raises wherever these sizes differ."""
+    if not is_exported():
+        return x
+    pairs = zip(found, expected, strict=True)
+    gaps = [as_tensor(a - b, x.device).abs() for a, b in pairs if not surely(a == b)]
+    if not gaps:
+        return x
+    # ONNX drops an assertion, but not an index that is out of range.
+    return x.unsqueeze(0).index_select(0, torch.stack(gaps).sum().view(1)).squeeze(0)
 
 
 def fixed(value: Value) -> Value:
@@ -111,7 +164,7 @@ def fixed(value: Value) -> Value:
 
     It may do so with any int that reaches it from outside a module, as a container's sizes do.
     """
-    if not torch.compiler.is_dynamo_compiling() or value is None:
+    if value is None or not is_traced():
         return value
     if isinstance(value, tuple):
         return cast(Value, tuple([fixed(entry) for entry in value]))
@@ -121,3 +174,19 @@ def fixed(value: Value) -> Value:
 def widest(device: torch.device) -> torch.dtype:
     """Return float64, or float32 on a device without it."""
     return torch.float32 if device.type == "mps" else torch.float64
+
+
+@opaque
+def rounds(operation: str, device: str) -> bool:
+    """Whether the user's settings let a float32 `"conv"` or `"matmul"` round to fewer bits."""
+    backends: Any = torch.backends
+    if not hasattr(backends.mkldnn, "conv"):
+        # Before torch 2.9 there were two switches in all.
+        if operation == "matmul":
+            return torch.get_float32_matmul_precision() != "highest"
+        return device == "cuda" and bool(backends.cudnn.allow_tf32)
+    if operation == "matmul":
+        owners = [backends.cuda.matmul, backends.mkldnn.matmul]
+    else:
+        owners = [backends.cudnn.conv if device == "cuda" else backends.mkldnn.conv]
+    return any(owner.fp32_precision in ("tf32", "bf16") for owner in owners)

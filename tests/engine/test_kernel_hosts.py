@@ -1,17 +1,18 @@
 """The kernels in threads, forks and awkward installations."""
 
+import ctypes
 import os
 import subprocess
 import sys
 import textwrap
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
+import numba
 import pytest
 import torch
 
 import torchsubband as tsb
-from torchsubband.engine.backends.cpu import threads
+from torchsubband.engine.backends.cpu import native, threads
 
 TRIP = """
 import torch, torchsubband as tsb
@@ -19,6 +20,10 @@ pyramid, x = tsb.Pyramid("db2", 2, ndim=2), torch.randn(4, 256, 256)
 def error(_=None):
     return float((pyramid.inverse(pyramid(x)) - x).abs().max())
 """
+
+
+def double(pointer):
+    pointer[0] *= 2
 
 
 def python(script, **variables):
@@ -68,7 +73,7 @@ print(max(loader))
     assert float(python(script)) < 1e-5
 
 
-def test_without_numba_the_plain_path_warns_once():
+def test_without_numba_the_portable_back_end_warns_once():
     script = f"""import sys, warnings; sys.modules["numba"] = None{TRIP}
 with warnings.catch_warnings(record=True) as caught:
     warnings.simplefilter("always")
@@ -85,27 +90,49 @@ from numba.core import caching
 def refuse(self):
     raise PermissionError("read-only")
 caching._CacheLocator.ensure_cache_path = refuse{TRIP}
-from torchsubband.engine.kernels import loops
-print(error(), len(loops.transform.signatures), loops.transform.stats.cache_path)
+from torchsubband.engine.backends.cpu import launch
+print(error(), type(launch._kernel(4)[1]._cache).__name__)
 """
-    error, compiled, cache = python(script, NUMBA_CPU_NAME="generic").split()
-    assert float(error) < 1e-5 and (compiled, cache) == ("1", "None")
+    error, cache = python(script, NUMBA_CPU_NAME="generic").split()
+    assert float(error) < 1e-5 and cache == "NullCache"
 
 
-def test_the_kernel_tests_pass_with_bounds_checking():
-    script = f"""
-import pytest, torch, torchsubband as tsb
-from torchsubband.engine.kernels import program
-def short(*key, transform=program.transform):
-    return transform(*key)._replace(scratch=64)
-torch.set_num_threads(2)
-with pytest.MonkeyPatch.context() as patch, pytest.raises(IndexError):
-    patch.setattr(program, "transform", short)
-    tsb.load("db2", 2)(torch.randn(4, 256, 256))
-arguments = [{str(Path(__file__).with_name("test_kernels.py"))!r}, "-q", "-p", "no:cacheprovider"]
-raise SystemExit(pytest.main([*arguments, "-k", "not torch-", "--tb=short"]))
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_an_emptied_cache_file_is_compiled_again(suffix, tmp_path, monkeypatch):
+    monkeypatch.setattr(numba.core.config, "CACHE_DIR", str(tmp_path))
+    native.kernel(double, "float64")
+    [file] = tmp_path.rglob(f"*.{suffix}")
+    file.write_bytes(b"")
+    kernel, value = native.kernel(double, "float64"), ctypes.c_double(3)
+    kernel.ctypes(ctypes.byref(value))
+    assert value.value == 6 and native.kernel(double, "float64").cache_hits == 1
+
+
+def test_without_the_compiler_or_the_main_thread():
+    script = f"""import warnings; warnings.simplefilter("error"){TRIP}
+print(error())
 """
-    assert " passed" in python(script, NUMBA_BOUNDSCHECK="1")
+    assert float(python(script, NUMBA_DISABLE_JIT="1")) < 1e-5
+    script = f"""{TRIP}
+import threading
+from torchsubband.engine.backends.cpu import threads
+threads._openmp, threads.available = lambda: None, lambda: 2
+error()
+threading.Thread(target=lambda: threading.main_thread().join() or print(error())).start()
+"""
+    assert float(python(script)) < 1e-5
+
+
+def test_the_input_is_left_resizable():
+    x = torch.randn(2, 256, 256, requires_grad=True)
+    tsb.Pyramid(tsb.OrthogonalBank(2), 2, ndim=2)(x).pack().square().sum().backward()
+    assert x.untyped_storage().resizable() and x.grad.untyped_storage().resizable()
+
+
+def test_a_gradient_that_is_a_lazy_zero():
+    x = torch.randn(2, 256, 256, requires_grad=True)
+    tsb.Pyramid("db2", 2, ndim=2)(x).low.sgn().sum().backward()
+    assert not x.grad.any()
 
 
 @pytest.mark.skipif(not os.environ.get("TORCHSUBBAND_HUGE"), reason="needs 18 GB of memory")

@@ -1,5 +1,6 @@
-"""The kernels against the plain path. `test_kernel_hosts` runs this file with bounds checks."""
+"""The CPU kernels against the portable back end, which other tests hold to direct sums."""
 
+import numpy as np
 import pytest
 import torch
 from oracles import LATTICES, assert_close, fitting_size, randomize
@@ -7,8 +8,7 @@ from torch.autograd import gradcheck, gradgradcheck
 from torch.func import functional_call
 
 import torchsubband as tsb
-from torchsubband.engine.backends.cpu import launch, program, tiles
-from torchsubband.engine.backends.portable import plain
+from torchsubband.engine.backends.cpu import builder, launch, program
 from torchsubband.engine.geometry.borders import MODES
 
 
@@ -37,18 +37,46 @@ def assert_paths_agree(bank, size, mode="periodization", dtype=torch.float64):
 
 
 @pytest.fixture(autouse=True)
-def _slices_at_any_size(monkeypatch):
-    """Other tests cover the plain path's shortcut for small inputs."""
-    monkeypatch.setattr(plain, "_MOST_GATHERED", 0)
+def _guarded_memory(monkeypatch):
+    """Surround all that a kernel touches with NaN, which shows a stray read or write."""
+    run, margin = launch._run, 256
+
+    def guard(tensor):
+        whole = torch.full((tensor.numel() + 2 * margin,), torch.nan, dtype=tensor.dtype)
+        return whole, whole.as_strided(tensor.shape, tensor.stride(), margin).copy_(tensor)
+
+    def guarded_run(operation, plans, x, bands, taps):
+        tensors, scratch = [x, *bands], []
+        wholes, copies = zip(*[guard(tensor.detach()) for tensor in tensors], strict=True)
+        written = {"analysis": range(1, len(tensors)), "synthesis": [0]}.get(operation, [])
+        for i in written:
+            copies[i].fill_(torch.nan)
+
+        def poisoned(count):
+            scratch.append(np.full(count + 2 * 4096, 0xFF, np.uint8))
+            return scratch[0][4096:-4096]
+
+        with monkeypatch.context() as patch:
+            patch.setattr(launch, "_scratch", poisoned)
+            result = run(operation, plans, copies[0], copies[1:], taps)
+        assert all(w[:margin].isnan().all() and w[-margin:].isnan().all() for w in wholes)
+        assert (scratch[0][:4096] == 0xFF).all() and (scratch[0][-4096:] == 0xFF).all()
+        for i in written:
+            tensors[i].copy_(copies[i])
+        return result
+
+    monkeypatch.setattr(launch, "_run", guarded_run)
 
 
 @pytest.fixture
-def small_tiles(monkeypatch):
-    """Make a small input span many tiles, and share them between three parts."""
-    monkeypatch.setattr(tiles, "tile_shape", lambda axes, *_: [2] * (len(axes) - 1) + [5])
+def small_strips(monkeypatch):
+    """Make a small input span many strips, and share them between three parts."""
+    monkeypatch.setattr(program, "_BAND_SAMPLES", 1)
+    monkeypatch.setattr(program, "_LEAST_SAMPLES", 12)
+    monkeypatch.setattr(program, "_HALOS", 0)
+    monkeypatch.setattr(builder, "_CHUNK_SAMPLES", 1)
     monkeypatch.setattr(launch, "_shares", lambda *_: (3, 2))
-    monkeypatch.setattr(program, "transform", program.transform.__wrapped__)
-    monkeypatch.setattr(program, "tap_gradient", program.tap_gradient.__wrapped__)
+    monkeypatch.setattr(program, "build", program.build.__wrapped__)
 
 
 @pytest.mark.parametrize("dtype", [torch.float32, torch.float64])
@@ -59,18 +87,22 @@ def test_every_lattice(lattice, dtype):
     assert_paths_agree(bank, size, dtype=dtype)
 
 
-@pytest.mark.usefixtures("small_tiles")
+@pytest.mark.usefixtures("small_strips")
 @pytest.mark.parametrize("mode", [mode for mode in MODES if mode != "mirror"])
-def test_every_mode_across_tiles(mode):
+def test_every_mode_across_strips(mode):
     assert_paths_agree(tsb.SeparableBank(orthogonal(2), orthogonal(3, 1)), (53, 100), mode)
     assert_paths_agree(orthogonal("quincunx", 2), (41, 58), mode)
+    assert_paths_agree(orthogonal(2), (131,), mode)
+    assert_paths_agree(tsb.SeparableBank(*[orthogonal(2)] * 3), (3, 11, 2), mode)
 
 
-@pytest.mark.usefixtures("small_tiles")
+@pytest.mark.usefixtures("small_strips")
 @pytest.mark.parametrize("size", [(1, 1), (2, 3), (61, 80), (64, 77)], ids=str)
 @pytest.mark.parametrize("name", ["haar", "bior4.4", "bior3.3"])
-def test_mirror_across_tiles(name, size):
-    assert_paths_agree(tsb.load(name, 2), size, "mirror")
+def test_mirror_across_strips(name, size):
+    bank = tsb.load(name, trainable=True)
+    assert_paths_agree(tsb.SeparableBank(bank, bank), size, "mirror")
+    assert_paths_agree(bank, size[1:], "mirror")
 
 
 @pytest.mark.parametrize(
@@ -116,7 +148,7 @@ def test_first_and_second_derivatives(lattice, backend):
     assert gradgradcheck(function, (x, *values), fast_mode=True)
 
 
-def test_batched_gradients_fall_back_to_the_plain_path():
+def test_batched_gradients_fall_back_to_the_portable_back_end():
     pyramid = tsb.Pyramid(orthogonal(2, 1), 2, ndim=2)
     x = torch.randn(4, 6, dtype=torch.float64, requires_grad=True)
     directions = torch.randn(3, 4, 6, dtype=torch.float64)
@@ -146,7 +178,11 @@ def test_non_finite_values_spread_only_over_the_support(lattice, bad, backend):
         with tsb.backend(backend):
             reached = run(impulse) != 0
             out = run(torch.where(impulse == 1, bad, torch.rand_like(impulse)))
-        assert torch.equal(~out.isfinite(), reached)
+        spoilt = ~out.isfinite()
+        # A convolution multiplies by the zeros in its box too.
+        exact = backend == "numba" or bank.lattice.ndim == 1
+        assert torch.equal(spoilt, reached) if exact else spoilt[reached].all()
+        assert not spoilt[1].any() and (exact or spoilt.sum() <= 8 * reached.sum())
 
 
 @pytest.mark.parametrize("backend", ["torch", "numba"])

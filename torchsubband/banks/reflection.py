@@ -1,15 +1,14 @@
 """`OrthogonalReflection`: mirror borders that keep a bank orthogonal."""
 
-import math
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
+import torch
 from torch import Tensor
 
-from .._static import table
+from .._static import sized
 from ..engine import operators
-from ..engine.geometry.plan import Geometry, Level, mirror_rules, mirror_scales
+from ..engine.geometry.borders import Border, band_weights, reads
+from ..engine.geometry.plan import Geometry, Level, mirror_borders, mirror_rules
 from ..engine.operators import Bands
 from ..engine.splits.direct import Call, Region, Split
 from ..filters import Filters
@@ -76,7 +75,7 @@ class _WeightedSplit(Split):
 
     def __init__(self, inner: Split, geometry: Geometry) -> None:
         self.matrix, self.bands, self.call = inner.matrix, inner.bands, inner.call
-        self._inner, self._geometry = inner, geometry
+        self._inner, self._borders = inner, mirror_borders(geometry, True)
 
     def grid(self, level: Level) -> Vector:
         return self._inner.grid(level)
@@ -97,31 +96,30 @@ class _WeightedSplit(Split):
         return self._samples(x, level, 1)
 
     def _samples(self, x: Tensor, level: Level, power: int) -> Tensor:
-        for axis in range(len(level.size)):
-            arguments = (self._geometry, level.size, axis, power)
-            x = x * table(_sample_weights, arguments, x.dtype, x.device)
+        for axis, (border, n) in enumerate(zip(self._borders, level.size, strict=True)):
+            if border.counts_ends_twice():
+                weights = sized(_sample_weights, (border,), (n,), x.device).to(x.dtype)
+                x = x * (weights ** (power / 2)).view(-1, *[1] * (len(level.size) - 1 - axis))
         return x
 
     def _coefficients(self, bands: Bands, level: Level, power: int) -> Tensor:
-        y = operators.join(bands)
-        for axis, count in enumerate(self.grid(level)):
-            arguments = (self._geometry, level.size, axis, count, power)
-            y = y * table(_coefficient_weights, arguments, y.dtype, y.device)
+        y, ndim = operators.join(bands), len(level.size)
+        for axis, (border, n) in enumerate(zip(self._borders, level.size, strict=True)):
+            arguments = (border, self.matrix[axis][axis])
+            weights = sized(_coefficient_weights, arguments, (n,), y.device).to(y.dtype)
+            shape = (self.bands, *[1] * axis, -1, *[1] * (ndim - 1 - axis))
+            y = y * (weights ** (power / 2)).view(shape)
         return y
 
 
-def _sample_weights(geometry: Geometry, size: Vector, axis: int, power: int) -> NDArray[np.float64]:
-    weights = np.ones(size[axis])
-    if size[axis] > 1 and (mirror_rules(geometry) or ())[axis] == "reflect":
-        weights[[0, -1]] = math.sqrt(2) ** power
-    return weights.reshape(-1, *[1] * (len(size) - 1 - axis))
+def _sample_weights(border: Border, size: Vector, device: torch.device) -> Tensor:
+    """Return how often the inverse counts each sample."""
+    [(_, weights)] = reads(border, torch.arange(size[0], device=device), size[0])
+    assert weights is not None
+    return weights
 
 
-def _coefficient_weights(
-    geometry: Geometry, size: Vector, axis: int, count: int, power: int
-) -> NDArray[np.float64]:
-    weights = np.ones((len(geometry.symmetry or ()), count))
-    for band, along, index, weight in mirror_scales(geometry, size):
-        if along == axis and weight:
-            weights[band, index] = math.sqrt(weight) ** power
-    return weights.reshape(-1, *[1] * axis, count, *[1] * (len(size) - 1 - axis))
+def _coefficient_weights(border: Border, stride: int, size: Vector, device: torch.device) -> Tensor:
+    """Return how often the inverse counts each coefficient, and 1 for padding."""
+    weights = band_weights(border, stride, size, device)
+    return weights.masked_fill(weights == 0, 1)

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 from torch import Tensor, nn
 
 from .. import _checks
-from .._static import table, widest
+from .._static import rounds, table, widest
+from .._tracing import is_exported
 from ..engine import operators
 from ..engine.geometry.plan import Level
 from ..engine.operators import Bands
@@ -127,18 +128,22 @@ class _RotatedSplit(Split):
 
 
 def _mix(rotation: Tensor, bands: Bands) -> Bands:
-    low, details = bands if len(bands) == 2 else operators.as_bands(bands[0], cut=True)
+    low, details = bands if len(bands) == 2 else (bands[0][:, :1], bands[0][:, 1:])
     flat = details.flatten(2)
     # Autocast would round the product to half precision, and the bank would no longer invert.
     if flat.device.type != "meta" and torch.is_autocast_enabled(flat.device.type):
         with torch.autocast(flat.device.type, enabled=False):
             return _mix(rotation, (low, details))
-    return low, torch.bmm(rotation.expand(flat.shape[0], -1, -1), flat).view(details.shape)
+    # So would TF32, which a matrix product cannot refuse.
+    rounded = not is_exported() and rounds("matmul", flat.device.type)
+    dtype = widest(flat.device) if rounded else flat.dtype
+    mixed = torch.bmm(rotation.to(dtype).expand(flat.shape[0], -1, -1), flat.to(dtype))
+    return low, mixed.to(flat.dtype).view(details.shape)
 
 
 def _inverse(matrix: Tensor) -> Tensor:
     """Invert a matrix whose singular values are at least 1."""
-    if not torch.compiler.is_exporting():
+    if not is_exported():
         inverse: Tensor = torch.linalg.inv_ex(matrix).inverse
         return inverse
     # ONNX has no matrix inverse, so an exported graph takes Newton's iteration.

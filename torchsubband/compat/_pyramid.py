@@ -15,7 +15,7 @@ def decompose(
     x: Tensor, waves: Sequence[Wave], ndim: int, count: int, mode: str, dim: Dim = None
 ) -> tuple[Tensor, list[Tensor]]:
     """Return the lowpass band and the details of `count` levels, laid out as in `Subbands`."""
-    frame = Frame(x, dim, ndim)
+    frame = Frame(x, dim, ndim, dynamic=True)
     if not count:
         return x, []
     splits = [build_split(waves, make_call(frame, x, mode))] * count

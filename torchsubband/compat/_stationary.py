@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from torch import Tensor
 from torch.nn.functional import pad
 
-from .._static import sizes
 from ..banks import Bank
 from ..engine.frame import Dim, Frame
 from ..engine.splits.direct import Call, make_call
@@ -20,10 +19,10 @@ def decompose(
     x: Tensor, waves: Sequence[Wave], ndim: int, count: int, mode: str, dim: Dim = None
 ) -> list[tuple[Tensor, Tensor]]:
     """Return the lowpass band and the details of every level, finest first."""
-    frame = Frame(x, dim, ndim)
+    frame = Frame(x, dim, ndim, dynamic=True)
     low, bands = frame.enter(x), []
     for level in _levels(waves, ndim, count, make_call(frame, x, mode)):
-        low, detail = level.analyze(low, frame.size)
+        low, detail = level.analyze(low)
         if margins := level.margins():
             low, detail = [pad(part, [-n for n in margins]) for part in (low, detail)]
         low = low.squeeze(1)
@@ -44,7 +43,7 @@ def reconstruct(
             detail = x.new_zeros(x.shape[0], *shape)
         else:
             detail = frame.enter(given, banded=True)
-        check_size("the details of each level", sizes(detail.shape[1:]), shape)
+        check_size("the details of each level", detail.shape[1:], shape)
         x = level.merge((x.unsqueeze(1), detail), frame.size, inverse=True)
     return frame.leave(x).contiguous()
 

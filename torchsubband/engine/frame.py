@@ -6,10 +6,14 @@ import torch
 from torch import Tensor
 
 from .. import _checks
-from .._static import sizes
+from .._static import as_size, comparable, pin, sizes
+from .._tracing import is_exported
 from ..lattice.integer import Vector
 
 Dim = int | Sequence[int] | None
+
+# With fewer channels than this the kernels' vectors would be mostly empty.
+_MANY_CHANNELS = 8
 
 
 def check_dim(dim: Dim, ndim: int) -> Vector | None:
@@ -41,6 +45,13 @@ def resolve_dim(dim: Dim, ndim: int, rank: int) -> Vector:
     return negative
 
 
+def is_channels_last(x: Tensor) -> bool:
+    """Whether the channels of `(batch, channels, ...)` lie closer in memory than its last axis."""
+    if x.ndim < 3 or is_exported():
+        return False
+    return 0 < x.stride(1) < x.stride(-1) and x.shape[1] > 1 and not x.is_contiguous()
+
+
 class Frame:
     """The axes and dtype of one call.
 
@@ -51,10 +62,19 @@ class Frame:
     Args:
         like: A signal, or subbands if `banded`.
         integers: Whether the bank maps integers to integers, which it then does in float64.
+        dynamic: Whether the caller can work with a symbolic `size`. If not, a tracer's graph
+            serves this size alone, and raises at any other.
     """
 
     def __init__(
-        self, like: Tensor, dim: Dim, ndim: int, *, banded: bool = False, integers: bool = False
+        self,
+        like: Tensor,
+        dim: Dim,
+        ndim: int,
+        *,
+        banded: bool = False,
+        integers: bool = False,
+        dynamic: bool = False,
     ) -> None:
         _checks.tensor(like)
         self.dtype, self.device = like.dtype, like.device
@@ -71,29 +91,42 @@ class Frame:
         self.dims = resolve_dim(dim, ndim, like.ndim - banded)
         moved = self._to_end(like, banded)
         self.leading = tuple(moved.shape[: moved.ndim - ndim - banded])
-        self.size = sizes(moved.shape[-ndim:])
-        if 0 in self.size:
+        self.size = tuple(moved.shape[-ndim:]) if dynamic else sizes(moved.shape[-ndim:])
+        self._dynamic, self._channels_last = dynamic, False
+        if 0 in comparable(self.size):
             raise ValueError(f"cannot transform an empty axis, got shape {tuple(like.shape)}")
+
+    def keep_channels_last(self, like: Tensor) -> None:
+        """If `like` has many channels, last in memory, give them to the engine as a last axis."""
+        last = self.dims == tuple(range(-len(self.dims), 0))
+        if last and len(self.leading) == 2 and not self.dtype.is_complex and is_channels_last(like):
+            self._channels_last = self.leading[1] >= _MANY_CHANNELS
 
     def enter(self, x: Tensor, *, banded: bool = False) -> Tensor:
         """Convert a signal, or subbands, to the engine's form."""
         x = self._to_end(x, banded)
         kept = len(self.dims) + banded
-        if tuple(x.shape[: x.ndim - kept]) != self.leading:
+        if comparable(x.shape[: x.ndim - kept]) != comparable(self.leading):
             raise ValueError(
                 f"all subbands must agree on the axes that are not transformed, got "
                 f"{tuple(x.shape[: x.ndim - kept])} beside {self.leading}"
             )
+        if not self._dynamic:
+            x = pin(x, x.shape[x.ndim - kept :])
         if self.dtype.is_complex:
             x = x.to(self.dtype)
             x = torch.stack([x.real, x.imag])
         if x.dtype != self.working_dtype:
             x = x.to(self.working_dtype)
+        if self._channels_last:
+            return x.movedim(1, -1)
         return x.unsqueeze(0) if x.ndim == kept else x.flatten(0, -kept - 1)
 
     def leave(self, x: Tensor, *, banded: bool = False) -> Tensor:
         """Convert a signal, or subbands, back to the caller's form."""
-        if self.dtype.is_complex:
+        if self._channels_last:
+            x = x.movedim(-1, 1)
+        elif self.dtype.is_complex:
             real, imaginary = x.reshape(2, *self.leading, *x.shape[1:]).unbind(0)
             x = torch.complex(real, imaginary)
         else:
@@ -104,18 +137,22 @@ class Frame:
         last = tuple(range(-len(axes), 0))
         return x if axes == last else x.movedim(last, axes)
 
+    def finish(self, x: Tensor) -> Tensor:
+        """Convert a signal back to the caller's form, contiguous or channels-last."""
+        return self.leave(x.contiguous()) if self._channels_last else self.leave(x).contiguous()
+
     def input_size(self, shape: Sequence[int]) -> Vector:
         """Pick the transformed sizes from a signal's whole shape, or take them as given."""
         shape = shape if isinstance(shape, (list, tuple)) else (shape,)
         ndim = len(self.dims)
         if len(shape) == ndim and self.leading:
-            return sizes(shape)
+            return as_size(shape)
         if len(shape) < -min(self.dims):
             raise ValueError(
                 f"shape must be the signal's shape, or its {ndim} transformed sizes, "
                 f"got {tuple(shape)}"
             )
-        return sizes([shape[axis] for axis in self.dims])
+        return as_size([shape[axis] for axis in self.dims])
 
     def _axes(self, banded: bool) -> Vector:
         # The band axis goes just before the first grid axis, so no grid axis moves.

@@ -21,16 +21,14 @@ def spacing(matrix: Matrix) -> Vector:
     return integer.diagonal(integer.lower_hermite(matrix))
 
 
-@static
 def round_up(size: Vector, multiple: Vector) -> Vector:
-    return tuple(-(-n // step) * step for n, step in zip(size, multiple, strict=True))
+    return tuple([(n + step - 1) // step * step for n, step in zip(size, multiple, strict=True)])
 
 
-@static
 def grid(matrix: Matrix, size: Vector) -> Vector:
     """Return the stored shape for an input of `size`, once padded to the lattice's period."""
     padded = round_up(size, integer.period(matrix))
-    return tuple(n // step for n, step in zip(padded, spacing(matrix), strict=True))
+    return tuple([n // step for n, step in zip(padded, spacing(matrix), strict=True)])
 
 
 def box(shape: Vector) -> NDArray[np.int64]:

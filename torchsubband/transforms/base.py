@@ -9,7 +9,7 @@ from torch import Tensor, nn
 
 from .. import _checks
 from .._modes import ModeLike, call_mode, each_axis, is_plain, read_mode
-from .._static import sizes
+from .._static import comparable, sizes
 from ..banks import Bank
 from ..banks.base import describe
 from ..banks.parts.borders import factor_modes
@@ -102,7 +102,9 @@ class Transform(nn.Module):
 
     def _depth(self, size: Vector) -> int:
         """Return the number of levels for a signal of `size`."""
-        count: int = depth.deepest(size, self._demand) if self.levels == "max" else self.levels
+        count: int = (
+            depth.deepest(comparable(size), self._demand) if self.levels == "max" else self.levels
+        )
         return count
 
     def _banks(self, count: int | None = None) -> list[Bank]:
@@ -215,7 +217,7 @@ def check_type(c: object, expected: type) -> None:
 
 
 def check_size(name: str, found: Vector, expected: Vector) -> None:
-    if found != expected:
+    if comparable(found) != comparable(expected):
         raise ValueError(
             f"{name} must have size {expected}, got {found}; pass coefficients from the same kind "
             "of transform, with the same bank and options"

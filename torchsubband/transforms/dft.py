@@ -7,14 +7,12 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from .._static import static, table
+from .._static import sizes, table
 from ..banks import Bank, SeparableBank
 from ..engine import operators
-from ..engine.backends.portable import plain
-from ..engine.backends.portable.plain_plans import scale
-from ..engine.geometry import borders
+from ..engine.backends.portable import convolution, factors, windows
 from ..engine.geometry.plan import Level, Plan
-from ..engine.geometry.stencil import Stencil, reach
+from ..engine.geometry.stencil import Stencil
 from ..engine.operators import Bands
 from ..engine.splits.direct import Call, FilterSplit, Region, Split
 from ..engine.splits.product import ProductSplit
@@ -31,18 +29,18 @@ def dft(x: Tensor, ndim: int, *, inverse: bool = False) -> Tensor:
     return result
 
 
-def decimate(spectrum: Tensor, factors: Vector) -> Tensor:
-    """Return the spectrum of every `factors`-th sample along the last axes."""
-    for axis, factor in enumerate(factors, -len(factors)):
+def decimate(spectrum: Tensor, steps: Vector) -> Tensor:
+    """Return the spectrum of every `steps`-th sample along the last axes."""
+    for axis, factor in enumerate(steps, -len(steps)):
         if factor > 1:
             spectrum = spectrum.unflatten(axis, (factor, spectrum.shape[axis] // factor))
             spectrum = spectrum.mean(axis - 1)
     return spectrum
 
 
-def expand(spectrum: Tensor, factors: Vector) -> Tensor:
-    """Return the spectrum of the signal with `factors − 1` zeros after each sample."""
-    return spectrum.tile(factors) if max(factors) > 1 else spectrum
+def expand(spectrum: Tensor, steps: Vector) -> Tensor:
+    """Return the spectrum of the signal with `steps − 1` zeros after each sample."""
+    return spectrum.tile(steps) if max(steps) > 1 else spectrum
 
 
 def fourier_split(bank: Bank, call: Call) -> Split:
@@ -59,11 +57,11 @@ def fourier_split(bank: Bank, call: Call) -> Split:
     if not isinstance(bank, SeparableBank):
         return wrap(bank._split(call) if call.mode == "mirror" else Bank._split(bank, call))
     parts = bank._parts()
-    factors = [
+    splits = [
         fourier_split(factor, call) if any([factor is p for p in parts]) else factor._split(call)
         for factor in bank.factors
     ]
-    return ProductSplit(factors, lambda: wrap(Bank._split(bank, call)))
+    return ProductSplit(splits, lambda: wrap(Bank._split(bank, call)))
 
 
 class FourierSplit(Split):
@@ -80,66 +78,69 @@ class FourierSplit(Split):
         return self._filters.padding(level)
 
     def analyze(self, x: Tensor, level: Level, *, cut: bool = False) -> Bands:
-        taps, plan = self._filters.operands(level)
-        stencil, ndim = plan.stencil, len(level.size)
-        for axis, by in enumerate(plan.extensions):
-            x = borders.extend(x, axis + 1, by)
-        spectrum = dft(resize(x, _torus(stencil)), ndim)[:, None, None]
-        phases = decimate(spectrum * _responses(taps, stencil).conj(), stencil.stride)
-        phases = resize(dft(phases, ndim, inverse=True).real, reach(stencil).blocks)
-        y = plain.interleave(phases.unbind(2), stencil).contiguous()
-        return operators.as_bands(scale(y, plan), cut)
+        [taps], [plan] = self._filters.operands(level)
+        size, (stride, phases, _) = sizes(level.size), plan.stencil
+        seen, torus = _torus(plan, size)
+        spectrum = dft(resize(windows.extend(x, seen), torus), len(size))[:, None, None]
+        spectrum = decimate(spectrum * _responses(taps, plan, seen, torus).conj(), stride)
+        blocks = tuple(
+            [n // count for n, count in zip(sizes(self.grid(level)), phases, strict=True)]
+        )
+        y = resize(dft(spectrum, len(size), inverse=True).real, blocks).flatten(1, 2)
+        y = convolution.interleave(y, self.bands, phases).contiguous()
+        return operators.as_bands(windows.weigh_bands(y, plan, size), cut)
 
     def synthesize(self, bands: Bands, level: Level) -> Tensor:
-        return _transposed(bands, *self._filters.operands(level, inverse=True))
+        return self._transposed(bands, level, inverse=True)
 
     def adjoint(self, bands: Bands, level: Level) -> Tensor:
-        return _transposed(bands, *self._filters.operands(level))
+        return self._transposed(bands, level, inverse=False)
+
+    def _transposed(self, bands: Bands, level: Level, inverse: bool) -> Tensor:
+        [taps], [plan] = self._filters.operands(level, inverse=inverse)
+        size, (stride, phases, _) = sizes(level.size), plan.stencil
+        seen, torus = _torus(plan, size)
+        y = convolution.deinterleave(windows.weigh_bands(operators.join(bands), plan, size), phases)
+        y = resize(y, tuple([n // step for n, step in zip(torus, stride, strict=True)]))
+        spectrum = expand(dft(y, len(size)), stride) * _responses(taps, plan, seen, torus).flatten(
+            0, 1
+        )
+        x = dft(spectrum.sum(1), len(size), inverse=True).real
+        x = resize(x, tuple([window.length for window in seen]))
+        for axis, window in enumerate(seen, 1):
+            x = windows.fold(x, axis, window)
+        return x
 
 
-def _transposed(bands: Bands, taps: Tensor, plan: Plan) -> Tensor:
-    stencil, ndim = plan.stencil, len(plan.extensions)
-    blocks = [n // step for n, step in zip(_torus(stencil), stencil.stride, strict=True)]
-    pairs = list(zip(blocks, stencil.phases, strict=True))
-    y = resize(scale(operators.join(bands), plan), tuple([a * b for a, b in pairs]))
-    y = y.reshape(*y.shape[:2], *[n for pair in pairs for n in pair])
-    phases = y.permute(0, 1, *range(3, y.ndim, 2), *range(2, y.ndim, 2)).flatten(2, ndim + 1)
-    spectrum = expand(dft(phases, ndim), stencil.stride) * _responses(taps, stencil)
-    x = resize(dft(spectrum.sum((1, 2)), ndim, inverse=True).real, stencil.size)
-    for axis, by in enumerate(plan.extensions):
-        x = borders.fold(x, axis + 1, by)
-    return x
+def _torus(plan: Plan, size: Vector) -> tuple[list[windows.Window], Vector]:
+    """Return what to read along each axis, and a period at which circular filtering is right."""
+    seen, torus = factors.read_windows(plan, size), []
+    for axis, (window, step) in enumerate(zip(seen, plan.stencil.stride, strict=True)):
+        if window.border.rule == "periodization":
+            torus.append(window.border.padded(window.size))
+            seen[axis] = windows.Window(window.border, window.size, 0, torus[-1])
+        else:
+            torus.append(step * _smooth(-(-window.length // step)))
+    return seen, tuple(torus)
 
 
-def _responses(taps: Tensor, stencil: Stencil) -> Tensor:
+def _responses(taps: Tensor, plan: Plan, seen: list[windows.Window], torus: Vector) -> Tensor:
     """Return the spectrum of the taps at their offsets, as `(bands, phases, *torus)`."""
-    shape = (len(stencil.terms), *_torus(stencil))
-    places, which = table(_places, (stencil,), torch.int64, taps.device).unbind(0)
+    shape, starts = (len(plan.stencil.terms), *torus), tuple([window.start for window in seen])
+    places, which = table(_places, (plan.stencil, starts, torus), torch.int64, taps.device).unbind(
+        0
+    )
     flat = taps.new_zeros(taps.shape[0], math.prod(shape))
     flat = flat.index_add(1, places, taps.index_select(1, which))
-    return dft(flat.unflatten(1, shape), len(stencil.size))
+    return dft(flat.unflatten(1, shape), len(torus))
 
 
-def _places(stencil: Stencil) -> NDArray[np.intp]:
+def _places(stencil: Stencil, starts: Vector, torus: Vector) -> NDArray[np.intp]:
     """Return where each term sits in `(phases, *torus)`, and its tap."""
     terms = [(tap, i, *offset) for i, group in enumerate(stencil.terms) for tap, offset in group]
-    taps, *index = np.array(terms).T
-    shape = (len(stencil.terms), *_torus(stencil))
+    taps, *index = (np.array(terms) - (0, 0, *starts)).T
+    shape = (len(stencil.terms), *torus)
     return np.stack([np.ravel_multi_index(tuple(index), shape, mode="wrap"), taps])
-
-
-@static
-def _torus(stencil: Stencil) -> Vector:
-    """Return a period at which circular filtering equals the stencil's."""
-    if stencil.wrap:
-        return stencil.size
-    torus = []
-    for n, step, count, first, extra in zip(
-        stencil.size, stencil.stride, *reach(stencil), strict=True
-    ):
-        least = max(-(-n // step) + max(-first, 0), count + max(first + extra, 0))
-        torus.append(step * _smooth(least))
-    return tuple(torus)
 
 
 def _smooth(least: int) -> int:

@@ -11,10 +11,10 @@ from .._modes import Modes, each_axis
 from .._static import static
 from ..banks import Bank, SeparableBank
 from ..engine import operators
-from ..engine.geometry import borders
-from ..engine.geometry.plan import Plan
+from ..engine.geometry.borders import Border
+from ..engine.geometry.plan import Plan, Plans
 from ..engine.geometry.stencil import Stencil
-from ..engine.operators import Bands, Plans, Taps
+from ..engine.operators import Bands, Taps
 from ..engine.splits.direct import Call
 from ..filters import Filters, Structure, live_positions
 from ..lattice import integer
@@ -84,20 +84,21 @@ class DilatedLevel:
             [n for ahead, total in axes for n in (ahead, total - ahead)] if any(self.growth) else []
         )
 
-    def analyze(self, x: Tensor, size: Vector) -> Bands:
+    def analyze(self, x: Tensor) -> Bands:
         """Filter `(batch, *size)` into its lowpass and its details, `(batch, bands, *grid)`."""
-        return operators.analysis(x, *self._operands(size, False), self._call.kernels, True)
+        taps, plans = self.operands(False)
+        return operators.analysis(plans, x, taps, self._call.backend, True)
 
     def merge(self, bands: Bands, size: Vector, *, inverse: bool) -> Tensor:
         """Apply the inverse of `analyze`, or else its transpose."""
-        return operators.synthesis(bands, *self._operands(size, inverse), self._call.kernels)
+        taps, plans = self.operands(inverse)
+        return operators.synthesis(plans, bands, taps, size, self._call.backend)
 
-    def _operands(self, size: Vector, inverse: bool) -> tuple[Taps, Plans]:
-        plans, start, call = [], 0, self._call
-        for sides, block, mode in zip(self._sides, self._blocks, self._modes, strict=True):
-            plans.append(_plan(sides, block, size[start : start + len(block)], mode, inverse))
-            start += len(block)
-        taps = [(f.dual if inverse else f.analysis)._live_taps() for f in self._factors]
+    def operands(self, inverse: bool) -> tuple[Taps, Plans]:
+        """Describe the analysis, or else the map whose transpose inverts it."""
+        factors, call = zip(self._sides, self._blocks, self._modes, strict=True), self._call
+        plans = [_plan(sides, block, mode, inverse) for sides, block, mode in factors]
+        taps = [(f.dual if inverse else f.analysis)._live_taps().flip(1) for f in self._factors]
         # Each of the M cosets of the bands reconstructs the signal, and the inverse is their mean.
         taps[0] = taps[0] * (1 / (self._cosets * self._gain) if inverse else self._gain)
         return tuple([own.to(call.device, call.dtype) for own in taps]), tuple(plans)
@@ -162,18 +163,14 @@ def _growth(
 
 
 @static
-def _plan(
-    sides: tuple[Structure, Structure], basis: Matrix, size: Vector, mode: str, inverse: bool
-) -> Plan:
+def _plan(sides: tuple[Structure, Structure], basis: Matrix, mode: str, inverse: bool) -> Plan:
     """Plan the analysis, or else the map whose transpose is the inverse."""
-    circular, axes = mode == "periodization", []
-    points = integer.transpose(_positions(sides[inverse], basis))
-    for n, positions, (low, high) in zip(size, points, _bounds(sides, basis), strict=True):
-        span = 0 if circular else high - low
-        margin = 0 if inverse or mode == "zero" else span
-        offsets = [(n // 2 - p) % n - n // 2 if circular else low + margin - p for p in positions]
-        extension = borders.extension("zero" if circular else mode, n, margin, margin)
-        axes.append((extension, n + 2 * margin, n + span, offsets))
-    extensions, extended, grid, reads = zip(*axes, strict=True)
-    terms, ones = tuple(enumerate(zip(*reads, strict=True))), (1,) * len(size)
-    return Plan(extensions, Stencil(extended, grid, ones, ones, (terms,), circular))
+    circular, ones = mode == "periodization", (1,) * len(basis)
+    bounds = [(0, 0) if circular else ends for ends in _bounds(sides, basis)]
+    offsets = [
+        tuple(low - p for p, (low, _) in zip(point, bounds, strict=True))
+        for point in _positions(sides[inverse], basis)[::-1]
+    ]
+    rule = "zero" if inverse and not circular else mode
+    borders = tuple(Border(rule, 1, high - low) for low, high in bounds)
+    return Plan(Stencil(ones, ones, (tuple(enumerate(offsets)),)), borders)

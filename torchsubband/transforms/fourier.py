@@ -4,11 +4,11 @@ import math
 from collections.abc import Sequence
 from typing import Literal
 
-import torch
 from torch import Tensor
 
 from .. import _checks
 from .._modes import ModeLike, is_plain
+from .._tracing import is_exported
 from ..banks.parts.names import BankLike
 from ..engine.frame import Dim
 from ..engine.splits.direct import Call, Split
@@ -76,7 +76,7 @@ class FourierPyramid(Pyramid):
         return [Lattice(rows) for rows in channel_matrices(self._matrices(), self._band_counts())]
 
     def _splits(self, call: Call, count: int | None = None) -> list[Split]:
-        if torch.compiler.is_exporting() or not is_plain(self.mode):
+        if is_exported() or not is_plain(self.mode):
             return super()._splits(call, count)
         splits = [fourier_split(bank, call) for bank in self.banks]
         return splits * (len(self._banks(count)) // len(splits))

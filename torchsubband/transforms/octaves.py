@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from torch import Tensor
 
-from .._static import sizes
+from .._static import surely
 from ..engine.frame import Dim, Frame
 from ..engine.geometry.plan import Level
 from ..engine.splits import levels
@@ -40,7 +40,7 @@ def frame_of(
     if not given:
         raise ValueError("every band is None; at least one must say what size the others have")
     like = promoted(given[-1], given)
-    return Frame(like, dim, ndim, banded=low is None, integers=integers), given[0]
+    return Frame(like, dim, ndim, banded=low is None, integers=integers, dynamic=True), given[0]
 
 
 def merge(
@@ -63,19 +63,19 @@ def merge(
     bands = [None if detail is None else frame.enter(detail, banded=True) for detail in details]
     chain = levels.chain(splits, size or _largest(splits, bands, frame.size), lowpass=True)
     if x is None:
-        given = [band for band in bands if band is not None]
-        x = given[0].new_zeros(given[0].shape[0], *splits[-1].grid(chain[-1]))
+        given, grid = [band for band in bands if band is not None], splits[-1].grid(chain[-1])
+        x = given[0].new_zeros(given[0].shape[0], *grid, *given[0].shape[2 + len(grid) :])
     elif splits:
         x = _trimmed(x, splits[-1].grid(chain[-1])) if trim else x
-        levels.check_bands(splits[-1], chain[-1], (1, *sizes(x.shape[1:])), 1, "low")
+        levels.check_bands(splits[-1], chain[-1], (1, *x.shape[1:]), 1, "low")
     for j in range(len(splits) - 1, -1, -1):
         own, level, detail = splits[j], chain[j], bands[j]
         if detail is None:
             detail = x.new_zeros(x.shape[0], own.bands - 1, *x.shape[1:])
-        levels.check_bands(own, level, sizes(detail.shape[1:]), own.bands - 1, f"details[{j}]")
+        levels.check_bands(own, level, detail.shape[1:], own.bands - 1, f"details[{j}]")
         pair = (x.unsqueeze(1), detail)
         x = own.synthesize(pair, level) if inverse else own.adjoint(pair, level)
-    return frame.leave(x).contiguous()
+    return frame.finish(x)
 
 
 def _largest(splits: Sequence[Split], bands: Sequence[Tensor | None], coarsest: Vector) -> Vector:
@@ -83,7 +83,7 @@ def _largest(splits: Sequence[Split], bands: Sequence[Tensor | None], coarsest: 
     size, count = coarsest, len(bands)
     for j in range(len(bands) - 1, -1, -1):
         if (band := bands[j]) is not None:
-            size, count = sizes(band.shape[2:]), j + 1
+            size, count = tuple(band.shape[2 : 2 + len(coarsest)]), j + 1
     if count > 1 and not all([integer.is_rectangular(own.matrix) for own in splits[: count - 1]]):
         raise ValueError("on this lattice, None for the finest details needs the signal's shape=")
     for own in splits[:count][::-1]:
@@ -93,6 +93,6 @@ def _largest(splits: Sequence[Split], bands: Sequence[Tensor | None], coarsest: 
 
 def _trimmed(low: Tensor, grid: Vector) -> Tensor:
     for axis, n in enumerate(grid, 1):
-        if low.shape[axis] == n + 1:
+        if not surely(low.shape[axis] == n) and low.shape[axis] == n + 1:
             low = low.narrow(axis, 0, n)
     return low

@@ -3,47 +3,33 @@
 import itertools
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-import torch
-from numpy.typing import NDArray
 from torch import Tensor
 
 from .. import _checks
-from .._static import sizes, static, table
+from .._static import fixed, sizes, static
 from ..banks import Bank
 from ..banks.parts.names import BankLike, load_bank
-from ..engine import Mode
+from ..engine import Mode, operators
+from ..engine.backends.portable import windows
 from ..engine.frame import Dim, Frame
-from ..engine.geometry import borders
-from ..engine.geometry.borders import Extension
-from ..engine.splits.direct import Call
-from ..engine.splits.levels import check_padding
-from ..filters import Filters
+from ..engine.geometry.borders import Border
+from ..engine.geometry.plan import Plan, embed
+from ..engine.splits import levels as chains
+from ..engine.splits.direct import Call, FilterSplit
 from ..lattice import integer, layout
 from ..lattice.integer import Matrix, Vector
-from ..lattice.resample import read_cosets, write_cosets
 from ..registry import register
-from . import dft
+from . import orthants
 from .base import Transform, as_list, check_size, check_type, promoted
 from .containers.channels import ChannelLayout, Channels
 from .dilated import Factor, dilated_levels, level_factors, separable_parts
-from .parallel import channel_matrices, channel_responses
+from .parallel import channel_matrices
 
-
-class _Channel(NamedTuple):
-    """A product of one channel of each factor, to be cut by the signs of frequency along `axes`.
-
-    It is decimated by `steps` along the axes, and then to the lattice of `rest`. That leaves
-    `density` times as many samples as critical sampling would.
-    """
-
-    key: Vector
-    axes: Vector
-    density: float
-    steps: Vector
-    rest: Matrix
+# The taps and plan of one level of one factor, and the size of its input along that factor's axes.
+_Step = tuple[Tensor, Plan, Vector]
 
 
 @register
@@ -98,18 +84,15 @@ class OrientedBank(Transform):
     def forward(self, x: Tensor) -> Channels:
         """Return the channels of `(..., *size)`."""
         frame, factors = Frame(x, self.dim, self.ndim), level_factors(self.level_banks())
-        extensions, torus = self._extensions(factors, frame, frame.size)
-        x = frame.enter(x)
-        for axis, by in enumerate(extensions):
-            x = borders.extend(x, axis + 1, by)
-        spectrum, stacks = dft.dft(x, self.ndim).unsqueeze(1), []
-        responses = self._responses(factors, torus, spectrum, dual=False)
-        for channel in self._channels():
-            y = spectrum * (_product(responses, channel.key) * _masks(channel.axes, torus, x))
-            y = dft.dft(dft.decimate(y, channel.steps), self.ndim, inverse=True).real
-            if channel.rest != integer.identity(self.ndim):
-                y = read_cosets(y, channel.rest, 1).squeeze(2)
-            stacks.append(frame.leave(y.contiguous(), banded=True))
+        call = self._call(frame, x)
+        seen = self._windows(factors, call, frame.size)
+        pieces = [orthants.versions(windows.extend(frame.enter(x), seen))]
+        for steps in self._steps(factors, call, seen, inverse=False):
+            pieces = [part for piece in pieces for part in _split(piece, steps, call)]
+        stacks = [
+            frame.leave(orthants.cut(piece, axes), banded=True)
+            for piece, (_, axes) in zip(pieces, self._channels(), strict=True)
+        ]
         source = (frame.size, frame.dims, self.mode, self._matrices())
         return Channels(stacks, ChannelLayout(*source, self._keys(), ((),) * len(stacks)))
 
@@ -129,34 +112,32 @@ class OrientedBank(Transform):
         frame = Frame(promoted(c.stacks[0], c.stacks), self.dim, self.ndim, banded=True)
         c._check_source(frame.dims, self.mode, self._matrices())
         c._check_keys(self._keys())
-        factors = level_factors(self.level_banks())
-        extensions, torus = self._extensions(factors, frame, c.shape)
-        stacks = [frame.enter(stack, banded=True) for stack in c.stacks]
-        responses = self._responses(factors, torus, stacks[0], dual=inverse)
-        total: Tensor | int = 0
-        for channel, y in zip(self._channels(), stacks, strict=True):
-            masks = _masks(channel.axes, torus, y)
-            size = tuple([n // step for n, step in zip(torus, channel.steps, strict=True)])
-            expected = (masks.shape[0], *layout.grid(channel.rest, size))
-            check_size(f"channel {channel.key}", sizes(y.shape[1:]), expected)
+        factors, call = level_factors(self.level_banks()), self._call(frame, c.stacks[-1], 4)
+        seen, pieces = self._windows(factors, call, fixed(c.shape)), []
+        torus, start = tuple([window.length for window in seen]), self.ndim
+        for (key, axes), stack in zip(self._channels(), c.stacks, strict=True):
+            y, grid = frame.enter(stack, banded=True), torus
+            if self.decimate:
+                grid = layout.grid(_lattice(self._factor_channels(), key), torus)
+            check_size(f"channel {key}", sizes(y.shape[1:]), (orthants.count(axes), *grid))
+            pieces.append(y.sum(1) if inverse else orthants.uncut(y, axes))
+        for steps in self._steps(factors, call, seen, inverse)[::-1]:
+            start, count = start - len(steps[0][2]), 1 + sum([len(s[0]) - 1 for s in steps])
+            runs = [pieces[i : i + count] for i in range(0, len(pieces), count)]
+            pieces = [_merge(run, steps, start, call) for run in runs]
+        x = pieces[0] if inverse else orthants.merge_versions(pieces[0])
+        for axis, window in enumerate(seen, 1):
             if inverse:
-                y = y.sum(1, keepdim=True) / channel.density
-            if channel.rest != integer.identity(self.ndim):
-                y = write_cosets(y.unsqueeze(2), channel.rest, 1, size)
-            y = dft.expand(dft.dft(y, self.ndim), channel.steps)
-            y = y.squeeze(1) if inverse else (y * masks).sum(1)
-            total = total + y * _product(responses, channel.key).conj()
-        assert isinstance(total, Tensor)
-        x = dft.dft(total, self.ndim, inverse=True).real
-        for axis, by in enumerate(extensions, 1):
-            x = x.narrow(axis, by.before, by.size) if inverse else borders.fold(x, axis, by)
-        return frame.leave(x).contiguous()
+                x = windows.crop(x, axis, -window.start, window.size)
+            else:
+                x = windows.fold(x, axis, window)
+        return frame.finish(x)
 
-    def _channels(self) -> tuple[_Channel, ...]:
-        return _channels(self._factor_channels(), self.decimate)
+    def _channels(self) -> tuple[tuple[Vector, Vector], ...]:
+        return _channels(self._factor_channels())
 
     def _keys(self) -> tuple[tuple[Vector, ...], ...]:
-        return _keys(self._factor_channels(), self.decimate)
+        return _keys(self._factor_channels())
 
     def _factor_channels(self) -> tuple[tuple[Matrix, ...], ...]:
         """Return, for each separable factor, the lattice of each of its channels."""
@@ -168,38 +149,64 @@ class OrientedBank(Transform):
             ]
         )
 
-    def _extensions(
-        self, factors: list[list[Factor]], frame: Frame, size: Vector
-    ) -> tuple[tuple[Extension, ...], Vector]:
-        """Return the extension of each axis, and the size that the DFT then has."""
-        call = Call(self.mode, frame.working_dtype, frame.device, False)
+    def _windows(
+        self, factors: list[list[Factor]], call: Call, size: Vector
+    ) -> list[windows.Window]:
+        """Return how far each axis is continued. Beyond that, filtering is circular."""
         chain = dilated_levels(factors, self._matrices(), call)
         margins = [sum([level.growth[axis] for level in chain]) for axis in range(self.ndim)]
         coarsest = channel_matrices(self._matrices(), self._band_counts())[0]
         period = integer.period(coarsest) if self.decimate else (1,) * self.ndim
         _checks.tap_count("one period of the coarsest lattice", math.prod(period))
-        rule = "constant" if self.mode == "periodization" else self.mode
+        border = Border("constant" if self.mode == "periodization" else self.mode)
         # Whole periods go in front, so that the first sample stays on every lattice.
         before, padded = layout.round_up(tuple(margins), period), layout.round_up(size, period)
-        check_padding(size, padded)
-        extensions = [
-            borders.extension(rule, n, before[axis], padded[axis] - n + before[axis])
-            for axis, n in enumerate(size)
+        chains.check_padding(size, padded)
+        return [
+            windows.Window(border, n, -before[i], padded[i] + 2 * before[i])
+            for i, n in enumerate(size)
         ]
-        return tuple(extensions), tuple([by.before + by.size + by.after for by in extensions])
 
-    def _responses(
-        self, factors: list[list[Factor]], torus: Vector, like: Tensor, dual: bool
-    ) -> list[Tensor]:
-        """Return the channels of each factor, shaped to broadcast over all axes."""
-        responses, stop, dtype = [], 0, torch.promote_types(like.dtype, torch.complex64)
+    def _steps(
+        self, factors: list[list[Factor]], call: Call, seen: list[windows.Window], inverse: bool
+    ) -> list[list[_Step]]:
+        """Return the levels of each factor's circular pyramid."""
+        call, pyramids, stop = call._replace(mode="periodization"), [], 0
         for i, matrices in enumerate(self._factor_matrices):
-            filters: list[Filters] = [own[i].dual if dual else own[i].analysis for own in factors]
             start, stop = stop, stop + len(matrices[0])
-            response = channel_responses(filters, matrices, torus[start:stop])
-            shape = (1,) * start + torus[start:stop] + (1,) * (self.ndim - stop)
-            responses.append(response.to(like.device, dtype).reshape(-1, *shape))
-        return responses
+            size = tuple([window.length for window in seen[start:stop]])
+            if self.decimate:
+                pairs = zip(matrices, factors, strict=True)
+                splits = [FilterSplit(matrix, *own[i], call, "this bank") for matrix, own in pairs]
+                chain = zip(splits, chains.chain(splits, size), strict=True)
+                found = [(s.operands(level, inverse=inverse), level.size) for s, level in chain]
+            else:
+                dilated = dilated_levels([[own[i]] for own in factors], matrices, call)
+                found = [(level.operands(inverse), size) for level in dilated]
+            after = self.ndim - stop
+            pyramids.append([(taps, embed(plan, start, after), n) for ([taps], [plan]), n in found])
+        return pyramids
+
+
+def _split(x: Tensor, steps: list[_Step], call: Call) -> list[Tensor]:
+    """Return one factor's channels: the lowpass, and then the details from coarse to fine."""
+    channels: list[Tensor] = []
+    for taps, plan, _ in steps:
+        low, details = operators.analysis((plan,), x, (taps,), call.backend, cut=True)
+        x, channels = low.squeeze(1), [*details.unbind(1), *channels]
+    return [x, *channels]
+
+
+def _merge(channels: list[Tensor], steps: list[_Step], start: int, call: Call) -> Tensor:
+    """Apply the transpose of `_split`, for the factor whose axes begin at `start`."""
+    x, *rest = channels
+    for taps, plan, own in steps[::-1]:
+        details, rest = rest[: len(taps) - 1], rest[len(taps) - 1 :]
+        parts = [band.unsqueeze(1) for band in (x, *details)]
+        bands = (parts[0], operators.join(tuple(parts[1:]))) if len(details) else (parts[0],)
+        size = (*x.shape[1 : 1 + start], *own, *x.shape[1 + start + len(own) :])
+        x = operators.synthesis((plan,), bands, (taps,), size, call.backend)
+    return x
 
 
 def _factor_matrices(banks: list[Bank]) -> tuple[tuple[Matrix, ...], ...]:
@@ -215,55 +222,23 @@ def _factor_matrices(banks: list[Bank]) -> tuple[tuple[Matrix, ...], ...]:
 
 
 @static
-def _channels(factors: tuple[tuple[Matrix, ...], ...], decimate: bool) -> tuple[_Channel, ...]:
+def _channels(factors: tuple[tuple[Matrix, ...], ...]) -> tuple[tuple[Vector, Vector], ...]:
+    """Return each product of the factors' channels, and the axes along which it is bandpass."""
     owners = [i for i, matrices in enumerate(factors) for _ in matrices[0]]
-    unit, channels = integer.identity(len(owners)), []
-    for choice in itertools.product(*[enumerate(own) for own in factors]):
-        index, blocks = zip(*choice, strict=True)
-        axes = tuple(axis for axis, owner in enumerate(owners) if index[owner])
-        matrix = integer.block_diagonal(blocks)
-        kept = matrix if decimate else unit
-        steps = tuple(math.gcd(*row) for row in kept)
-        density = float(integer.index(matrix) // integer.index(kept))
-        channels.append(_Channel(index, axes, density, steps, layout.next_basis(unit, kept)))
-    return tuple(channels)
-
-
-@static
-def _keys(
-    factors: tuple[tuple[Matrix, ...], ...], decimate: bool
-) -> tuple[tuple[Vector, ...], ...]:
     return tuple(
-        tuple((*channel.key, turn) for turn in range(2 ** max(len(channel.axes) - 1, 0)))
-        for channel in _channels(factors, decimate)
+        (key, tuple(axis for axis, owner in enumerate(owners) if key[owner]))
+        for key in itertools.product(*[range(len(own)) for own in factors])
     )
 
 
-def _product(responses: list[Tensor], index: Vector) -> Tensor:
-    product = responses[0][index[0]]
-    for response, i in zip(responses[1:], index[1:], strict=True):
-        product = product * response[i]
-    return product
+@static
+def _lattice(factors: tuple[tuple[Matrix, ...], ...], key: Vector) -> Matrix:
+    return integer.block_diagonal(tuple(own[k] for own, k in zip(factors, key, strict=True)))
 
 
-def _masks(axes: Vector, torus: Vector, like: Tensor) -> Tensor:
-    return table(_orthants, (axes if len(axes) > 1 else (), torus), like.dtype, like.device)
-
-
-def _orthants(axes: Vector, torus: Vector) -> NDArray[np.float64]:
-    """Return masks that sum to one, each an orthant of `axes` together with its opposite.
-
-    DC and Nyquist have no sign. Sharing them equally keeps each mask even, and so the output real.
-    """
-    one = np.ones((1,) * len(torus))
-    if not axes:
-        return one[None]
-    bins = np.indices(torus, sparse=True)
-    signs = [np.sign(bins[axis] * (torus[axis] - 2 * bins[axis])) for axis in axes]
-
-    def orthant(sides: NDArray[np.int64]) -> NDArray[np.float64]:
-        halves = [(1 + side * sign) / 2 for side, sign in zip(sides, signs, strict=True)]
-        return math.prod(halves, start=one)
-
-    turns = np.array(list(itertools.product([1], *[[1, -1]] * (len(axes) - 1))))
-    return np.stack([orthant(sides) + orthant(-sides) for sides in turns])
+@static
+def _keys(factors: tuple[tuple[Matrix, ...], ...]) -> tuple[tuple[Vector, ...], ...]:
+    return tuple(
+        tuple((*key, turn) for turn in range(orthants.count(axes)))
+        for key, axes in _channels(factors)
+    )

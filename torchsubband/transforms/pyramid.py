@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from torch import Tensor
 
 from .. import _checks
+from .._static import pin
 from ..engine.frame import Frame
 from ..engine.splits import levels
 from ..registry import register
@@ -41,9 +42,12 @@ class Pyramid(Transform):
         """Return the subbands of `(..., *size)`."""
         if self.banks[0]._maps_integers() and _checks.lacks_float64(x):
             return Pyramid.forward(self, x.cpu()).to(x.device)
-        frame = Frame(x, self.dim, self.ndim, integers=self.banks[0]._maps_integers())
+        frame = Frame(x, self.dim, self.ndim, integers=self.banks[0]._maps_integers(), dynamic=True)
         count = self._depth(frame.size)
+        x = pin(x, frame.size) if self.levels == "max" else x
         splits = self._splits(self._call(frame, x), count)
+        if all([split.takes_channels for split in splits]):
+            frame.keep_channels_last(x)
         chain = levels.chain(splits, frame.size, lowpass=True)
         padding = [split.padding(level) for split, level in zip(splits, chain, strict=True)]
         layout = Layout(frame.size, frame.dims, self.mode, self._matrices(count), tuple(padding))
@@ -100,4 +104,6 @@ class Pyramid(Transform):
         count = len(c.details) if self.levels == "max" else self.levels
         c._check_source(frame.dims, self.mode, self._matrices(count))
         splits = self._splits(self._call(frame, like, scale=2), count)
-        return octaves.merge(frame, c.low, c.details, splits, c.shape, inverse=inverse)
+        if all([split.takes_channels for split in splits]):
+            frame.keep_channels_last(like)
+        return octaves.merge(frame, c.low, c.details, splits, c._size(), inverse=inverse)

@@ -8,7 +8,8 @@ from torch.nn.functional import pad
 
 from .. import _checks
 from .._modes import ModeLike
-from .._static import sizes
+from .._static import comparable, pin, surely
+from .._tracing import is_exported
 from ..banks.parts.names import BankLike
 from ..engine.frame import Dim, Frame
 from ..engine.splits.direct import Call
@@ -72,11 +73,12 @@ class Undecimated(Transform):
 
     def forward(self, x: Tensor) -> Subbands:
         """Return the subbands of `(..., *size)`."""
-        frame = Frame(x, self.dim, self.ndim)
+        frame = Frame(x, self.dim, self.ndim, dynamic=True)
         count = self._depth(frame.size)
+        x = pin(x, frame.size) if self.levels == "max" else x
         low, details = frame.enter(x if count else x.clone()), []
         for level in self._levels(self._call(frame, x), count):
-            low, detail = level.analyze(low, sizes(low.shape[1:]))
+            low, detail = level.analyze(low)
             if margins := self._dropped(level):
                 low, detail = [pad(part, [-n for n in margins]) for part in (low, detail)]
             low = low.squeeze(1)
@@ -150,13 +152,13 @@ class Undecimated(Transform):
                 detail = x.new_zeros(x.shape[0], *shape)
             else:
                 detail = frame.enter(given, banded=True)
-            check_size(f"details[{j}]", sizes(detail.shape[1:]), shape)
+            check_size(f"details[{j}]", detail.shape[1:], shape)
             grid = self._grown(grid, level, -1)
-            if min(grid) < 1:
+            if any([surely(n < 1) if is_exported() else n < 1 for n in comparable(grid)]):
                 raise ValueError(f"no input gives a low of size {frame.size} in mode={self.mode!r}")
             bands = (x.unsqueeze(1), detail)
             if margins := self._dropped(level):
                 bands = (pad(bands[0], margins), pad(detail, margins))
             x = level.merge(bands, grid, inverse=inverse)
-        check_size("the signal", grid, c.shape or grid)
+        check_size("the signal", grid, c._size() or grid)
         return frame.leave(x).contiguous()

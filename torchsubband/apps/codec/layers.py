@@ -96,7 +96,7 @@ class Layer:
 
 def grids(pyramid: Pyramid, size: tuple[int, ...]) -> list[tuple[int, ...]]:
     """Return the shape of each level's bands, coarse to fine, without touching any data."""
-    call = Call(pyramid.mode, torch.float64, torch.device("cpu"), kernels=False)
+    call = Call(pyramid.mode, torch.float64, torch.device("cpu"))
     splits = build_splits(pyramid.level_banks(), call)
     chain = levels.chain(splits, size)
     return [split.grid(level) for split, level in zip(splits, chain, strict=True)][::-1]

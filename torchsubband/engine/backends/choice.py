@@ -1,4 +1,4 @@
-"""The choice between the plain path and the CPU kernels."""
+"""Which back end serves a call."""
 
 import contextlib
 import contextvars
@@ -7,82 +7,117 @@ import importlib
 import os
 import warnings
 from collections.abc import Iterator
-from typing import Literal
+from typing import Literal, get_args
 
 import torch
 from torch import Tensor
 
 from ... import _checks
-from ..._static import is_eager
+from ..._tracing import is_eager, is_exported, is_plain, is_transformed
+from . import portable
+from .interface import Backend, ChannelsInBatch
+
+Name = Literal["auto", "torch", "numba"]
+NAMES: tuple[str, ...] = get_args(Name)
+# The process that imported the package.
+PROCESS = os.getpid()
 
 # Below this many samples the kernels gain too little to be worth loading or compiling.
 _LARGE = 2**15
 
-_forced = contextvars.ContextVar("torchsubband_backend", default="auto")
-_process = os.getpid()
+_forced: contextvars.ContextVar[str] = contextvars.ContextVar("torchsubband_backend", default="")
 
 
 @contextlib.contextmanager
-def backend(name: Literal["auto", "torch", "numba"]) -> Iterator[None]:
-    """Force the plain PyTorch path or the CPU kernels within a block, in this thread.
+def backend(name: Name) -> Iterator[None]:
+    """Force a back end within a block, in this thread.
 
-    By default the kernels serve large CPU tensors. Compilers, exporters, `torch.func` and other
-    devices always get the plain path.
+    `"torch"` is the portable one, made of convolutions, and `"numba"` is the CPU kernels. By
+    default those serve large CPU tensors. Exporters, `torch.func` and other devices always get the
+    portable one. The variable `TORCHSUBBAND_BACKEND` sets the default for a process.
 
     >>> with tsb.backend("torch"):
     ...     tsb.load("haar")(torch.ones(4)).shape
     torch.Size([2, 2])
     """
-    _checks.choice("backend", name, ("auto", "torch", "numba"))
-    if name == "numba" and (problem := _numba_problem()):
-        raise RuntimeError(f'backend("numba") needs Numba, which failed to import: {problem}')
-    token = _forced.set(name)
+    token = _forced.set(_checked("backend", name))
     try:
         yield
     finally:
         _forced.reset(token)
 
 
-def wants_kernels(x: Tensor, samples: int) -> bool:
-    """Whether a call on `samples` values like those of `x` should use the kernels."""
-    if not is_eager() or x.device.type != "cpu":
-        return False
-    forced = _forced.get()
-    if forced != "auto":
-        return forced == "numba"
-    return samples >= _LARGE and _kernels_load()
+def choose(like: Tensor, scale: int = 1) -> str:
+    """Name the back end for a call on `scale` times as many samples as `like` has.
+
+    A compiled graph serves every size, so it says `"auto"` and leaves the choice to `find`.
+    """
+    if torch.compiler.is_dynamo_compiling():
+        return "torch" if is_exported() or is_transformed() else "auto"
+    if not is_eager():
+        return "torch"
+    name = _wanted()
+    if name == "auto" and like.numel() * scale < _LARGE:
+        return "torch"
+    return _resolve(name, like)
 
 
-def has_memory(*tensors: Tensor) -> bool:
-    """Whether the kernels can read these tensors' memory and nothing is watching."""
-    return is_eager() and all(
-        type(tensor) in (Tensor, torch.nn.Parameter)
-        and torch._C._has_storage(tensor)
-        and tensor.numel() > 0
-        for tensor in tensors
-    )
+def is_portable(name: str, like: Tensor) -> bool:
+    """Whether a call that `choose` gave this name will probably take the portable back end."""
+    return name == "torch" or (name == "auto" and not like.is_cpu)
 
 
-def is_forked() -> bool:
-    """Whether this process was forked from the one that imported the package."""
-    return os.getpid() != _process
+def find(name: str, like: Tensor, channels: bool) -> Backend:
+    """Return a back end for a tensor, which may have `channels` as a last axis."""
+    name = _resolve(_wanted(), like) if name == "auto" else name
+    if name == "numba" and like.numel() and is_eager() and is_plain(like):
+        return _kernels()
+    return ChannelsInBatch(portable) if channels else portable
+
+
+def _wanted() -> str:
+    return _forced.get() or _checked("TORCHSUBBAND_BACKEND", _variable())
+
+
+def _variable() -> str:
+    return os.environ.get("TORCHSUBBAND_BACKEND") or "auto"
+
+
+@functools.cache
+def _checked(source: str, name: str) -> str:
+    _checks.choice(source, name, NAMES)
+    if name == "numba" and (problem := _numba_problem()):
+        raise RuntimeError(f'{source} is "numba", but {problem}')
+    return name
+
+
+def _resolve(name: str, like: Tensor) -> str:
+    return "numba" if name != "torch" and like.is_cpu and _kernels_load() else "torch"
+
+
+@functools.cache
+def _kernels() -> Backend:
+    from .cpu import launch
+
+    return launch
 
 
 @functools.cache
 def _numba_problem() -> str | None:
     try:
-        importlib.import_module("numba")
+        numba = importlib.import_module("numba")
     except ImportError as error:
-        return str(error)
-    return None
+        return f"Numba failed to import ({error})"
+    return "NUMBA_DISABLE_JIT is set" if numba.config.DISABLE_JIT else None
 
 
 @functools.cache
 def _kernels_load() -> bool:
-    if problem := _numba_problem():
+    problem = _numba_problem()
+    if problem and problem.startswith("Numba"):
         warnings.warn(
-            f"Numba failed to import ({problem}), so torchsubband uses its slower plain PyTorch "
-            "path; install numba to get the CPU kernels",
+            f"{problem}, so torchsubband uses its slower portable back end; install numba to get "
+            "the CPU kernels",
             stacklevel=2,
         )
     return not problem

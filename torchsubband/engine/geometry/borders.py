@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple, get_args
 import torch
 from torch import Tensor
 
-from ..._static import constant, is_eager, static
+from ..._static import as_tensor
 
 Mode = Literal[
     "periodization",
@@ -22,120 +22,125 @@ Mode = Literal[
 ]
 MODES: tuple[str, ...] = get_args(Mode)
 
-# A rule maps (position, size) to the (index, weight) pairs whose sum is the value there.
-Terms = list[tuple[int, float]]
-Rule = Callable[[int, int], Terms]
+# The value at each position is the sum of `weight·x[index]` over these pairs. No weight means one,
+# and a sample of weight zero is not read, so that it spreads no NaN.
+Reads = list[tuple[Tensor, Tensor | None]]
 
 
-def _constant(position: int, size: int) -> Terms:
-    return [(min(max(position, 0), size - 1), 1.0)]
+class Border(NamedTuple):
+    """How an axis of any size n goes on beyond its ends, and how many blocks of bands it gives.
+
+    The axis is first padded to a `multiple`, and the `rule` then continues that.
+
+    Args:
+        extra: There are `(padded size + extra) // stride` blocks.
+        inverse: Pad with zeros, as an inverse does, and not with copies of the last sample.
+        symmetry: For mirror borders, each band's `(s, sign)` along this axis. The mirrored bands
+            are the stored ones plus their reflections, so their synthesis is that of the stored
+            ones, folded. There a sample on the mirror counts twice, and a coefficient half.
+    """
+
+    rule: str
+    multiple: int = 1
+    extra: int = 0
+    inverse: bool = False
+    symmetry: tuple[tuple[int, int], ...] = ()
+
+    def padded(self, size: int) -> int:
+        m = self.multiple
+        return size if m == 1 else (size + m - 1) // m * m
+
+    def counts_ends_twice(self) -> bool:
+        return self.inverse and len(self.symmetry) > 0 and self.rule == "reflect"
+
+    def mirrors(self, size: int) -> tuple[int, int]:
+        """Return twice the position of each mirror, so that half samples are integers."""
+        half = int(self.rule != "reflect")
+        return -half, 2 * self.padded(size) - 2 + half
+
+    def coefficients(self, size: int, stride: int, band: int) -> int:
+        """Return how many of a mirrored band's samples are neither reflections nor always zero."""
+        s, sign = self.symmetry[band]
+        return (self.mirrors(size)[1] + s - int(sign < 0) + 2 * stride) // (2 * stride)
 
 
-def _half_sample(position: int, size: int, sign: float) -> Terms:
-    index = position % (2 * size)
-    return [(index, 1.0)] if index < size else [(2 * size - 1 - index, sign)]
+def reads(border: Border, positions: Tensor, size: int) -> Reads:
+    """Return what stands at these positions of an axis, counted from its first sample."""
+    n = as_tensor(size, positions.device)
+    if border.multiple > 1:
+        [(index, weight)] = RULES[border.rule](positions, as_tensor(border.padded(size), n.device))
+        return [(torch.minimum(index, n - 1), index < n if border.inverse else weight)]
+    found = RULES[border.rule](positions, n)
+    if border.counts_ends_twice():
+        [(index, _)] = found
+        return [(index, 1 + ((index == 0) != (index == n - 1)).long())]
+    return found
 
 
-def _reflect(position: int, size: int) -> Terms:
-    period = max(2 * size - 2, 1)
-    return [(min(position % period, -position % period), 1.0)]
+def band_weights(
+    border: Border, stride: int, shape: tuple[int, ...], device: torch.device
+) -> Tensor:
+    """Return the weight of each sample of the mirrored bands of one axis, as `(bands, count)`."""
+    [size] = shape
+    first, last = border.mirrors(size)
+    indices = torch.arange((border.padded(size) + border.extra) // stride, device=device)
+    rows = []
+    for band, (s, _) in enumerate(border.symmetry):
+        weight = (indices < border.coefficients(size, stride, band)).float()
+        if border.inverse:
+            centres = 2 * stride * indices - s
+            weight = torch.where((centres == first) | (centres == last), weight / 2, weight)
+        rows.append(weight)
+    return torch.stack(rows)
 
 
-def _antireflect(position: int, size: int) -> Terms:
-    if size == 1:
-        return [(0, 1.0)]
-    turns, index = divmod(position, 2 * size - 2)
-    drift = [(size - 1, 2.0 * turns), (0, -2.0 * turns)]
-    if index < size:
-        return [(index, 1.0), *drift]
-    return [(2 * size - 2 - index, -1.0), (size - 1, 2.0), *drift]
+def _nearest(p: Tensor, n: Tensor) -> Tensor:
+    return torch.minimum(p.clamp(min=0), n - 1)
 
 
-def _smooth(position: int, size: int) -> Terms:
-    edge, inward = (0, 1) if position < 0 else (size - 1, -1)
-    distance = float(abs(position - edge)) if size > 1 else 0.0
-    return [(edge, 1 + distance), (edge + inward, -distance)]
+def _zero(p: Tensor, n: Tensor) -> Reads:
+    index = _nearest(p, n)
+    return [(index, index == p)]
 
 
-RULES: dict[str, Rule] = {
-    "zero": lambda position, size: [],
-    "constant": _constant,
-    "symmetric": lambda position, size: _half_sample(position, size, 1.0),
+def _symmetric(p: Tensor, n: Tensor) -> Reads:
+    index = p % (2 * n)
+    return [(torch.minimum(index, 2 * n - 1 - index), None)]
+
+
+def _antisymmetric(p: Tensor, n: Tensor) -> Reads:
+    [(index, _)] = _symmetric(p, n)
+    return [(index, 2 * (p % (2 * n) < n).long() - 1)]
+
+
+def _reflect(p: Tensor, n: Tensor) -> Reads:
+    period = (2 * n - 2).clamp(min=1)
+    index = p % period
+    return [(torch.minimum(index, period - index), None)]
+
+
+def _antireflect(p: Tensor, n: Tensor) -> Reads:
+    [(index, _)], period = _reflect(p, n), (2 * n - 2).clamp(min=1)
+    back, turns = (p % period >= n).long(), (p - p % period) // period * (n > 1).long()
+    first = torch.zeros_like(p)
+    return [(index, 1 - 2 * back), (first + n - 1, 2 * (turns + back)), (first, -2 * turns)]
+
+
+def _smooth(p: Tensor, n: Tensor) -> Reads:
+    edge = _nearest(p, n)
+    distance = (p - edge).abs() * (n > 1).long()
+    return [(edge, 1 + distance), (_nearest(edge + (edge - p).sign(), n), -distance)]
+
+
+# A rule takes positions and a size. It has no branch, so that it runs on symbolic sizes.
+RULES: dict[str, Callable[[Tensor, Tensor], Reads]] = {
+    "periodization": lambda p, n: [(p % n, None)],
+    "zero": _zero,
+    "constant": lambda p, n: [(_nearest(p, n), None)],
+    "symmetric": _symmetric,
     "reflect": _reflect,
-    "periodic": lambda position, size: [(position % size, 1.0)],
+    "periodic": lambda p, n: [(p % n, None)],
     "smooth": _smooth,
-    "antisymmetric": lambda position, size: _half_sample(position, size, -1.0),
+    "antisymmetric": _antisymmetric,
     "antireflect": _antireflect,
 }
-
-
-class Extension(NamedTuple):
-    """A linear map that pads an axis with zeros and then adds weighted copies of its samples."""
-
-    size: int
-    before: int
-    after: int
-    positions: tuple[int, ...] = ()
-    sources: tuple[int, ...] = ()
-    weights: tuple[float, ...] = ()
-
-
-def from_terms(size: int, before: int, after: int, terms: dict[int, Terms]) -> Extension:
-    """Build an extension from the terms to add at each position, counted from the first sample."""
-    merged: dict[tuple[int, int], float] = {}
-    for position, pairs in terms.items():
-        for source, weight in pairs:
-            key = (position + before, source)
-            merged[key] = merged.get(key, 0.0) + weight
-    # A zero weight would still spread NaN.
-    entries = [(*key, weight) for key, weight in merged.items() if weight]
-    return Extension(size, before, after, *zip(*entries, strict=True))
-
-
-def margins(size: int, before: int, after: int) -> list[int]:
-    return [*range(-before, 0), *range(size, size + after)]
-
-
-@static
-def extension(rule: str, size: int, before: int, after: int) -> Extension:
-    """Return the extension of an axis by one of `RULES`."""
-    terms = {position: RULES[rule](position, size) for position in margins(size, before, after)}
-    return from_terms(size, before, after, terms)
-
-
-def extend(x: Tensor, dim: int, by: Extension) -> Tensor:
-    """Apply an extension along `dim`."""
-    if not (by.before or by.after or by.positions):
-        return x
-    padded = torch.nn.functional.pad(
-        x, (0, 0) * (x.ndim - 1 - dim % x.ndim) + (by.before, by.after)
-    )
-    if not by.positions:
-        return padded
-    values = _weighted(x, dim, by.sources, by.weights)
-    add = Tensor.scatter_add_ if is_eager() else torch.scatter_add
-    return add(padded, dim, _spread(by.positions, dim, values), values)
-
-
-def fold(x: Tensor, dim: int, by: Extension) -> Tensor:
-    """Apply the transpose of an extension along `dim`."""
-    inner = x.narrow(dim, by.before, by.size) if by.before or by.after else x
-    if not by.positions:
-        return inner
-    values = _weighted(x, dim, by.positions, by.weights)
-    return inner.scatter_add(dim, _spread(by.sources, dim, values), values)
-
-
-def _spread(index: tuple[int, ...], dim: int, values: Tensor) -> Tensor:
-    """Shape an index for `scatter_add`, which unlike `index_add` keeps no values for backward."""
-    flat = constant(index, torch.int64, values.device)
-    return flat.view(-1, *[1] * (values.ndim - 1 - dim % values.ndim)).expand_as(values)
-
-
-def _weighted(x: Tensor, dim: int, index: tuple[int, ...], weights: tuple[float, ...]) -> Tensor:
-    picked = x.index_select(dim, constant(index, torch.int64, x.device))
-    if min(weights) == max(weights) == 1:
-        return picked
-    return picked * constant(weights, x.dtype, x.device).view(
-        -1, *[1] * (x.ndim - 1 - dim % x.ndim)
-    )

@@ -1,6 +1,6 @@
-"""Plans: what one level does in each border mode, worked out before any value is touched."""
+"""Plans: what one level does in each border mode, at any size and whatever its taps hold."""
 
-import math
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -9,9 +9,9 @@ from ..._static import static
 from ...filters import Structure, Symmetry
 from ...lattice import integer, layout
 from ...lattice.integer import Matrix, Vector
-from . import borders
-from .borders import Extension
-from .stencil import Stencil, lattice_stencil
+from . import stencil as stencils
+from .borders import Border
+from .stencil import Stencil
 
 
 class Level(NamedTuple):
@@ -20,6 +20,7 @@ class Level(NamedTuple):
     It is a stored array of `size` on the lattice of `basis`, the rescaled product of the earlier
     levels' matrices. Periodization pads it to a multiple of `multiple`. Stored samples outside
     the box `extent`, in the coordinates of `basis`, are padding; it is empty if there is none.
+    `size` and `extent` may be symbolic.
     """
 
     size: Vector
@@ -40,19 +41,42 @@ class Geometry(NamedTuple):
     symmetry: Symmetry | None
 
 
-# (band, axis, index, weight): one slice of a band is scaled. Weight zero marks padding.
-Scale = tuple[int, int, int, float]
-
-
 class Plan(NamedTuple):
-    """Extend each axis, apply the stencil, then scale some slices of the bands."""
+    """Continue each axis by its border, and apply the stencil."""
 
-    extensions: tuple[Extension, ...]
     stencil: Stencil
-    scales: tuple[Scale, ...] = ()
+    borders: tuple[Border, ...]
+
+
+# The factors of a separable product, each on its own run of axes.
+Plans = tuple[Plan, ...]
+
+
+def grid(plans: Plans, size: Vector) -> Vector:
+    """Return the shape of each band for a signal of `size`."""
+    return tuple(
+        [
+            (((n + up) // multiple * multiple if up else n) + extra) // stride * phases
+            for n, (multiple, up, extra, stride, phases) in zip(size, _counts(plans), strict=False)
+        ]
+    )
 
 
 @static
+def _counts(plans: Plans) -> Matrix:
+    return tuple(
+        (border.multiple, border.multiple - 1, border.extra, stride, phases)
+        for (strides, all_phases, _), borders in plans
+        for border, stride, phases in zip(borders, strides, all_phases, strict=True)
+    )
+
+
+def can_be_empty(plan: Plan) -> bool:
+    """Whether the filters are shorter than a block, so that a short signal gives no coefficient."""
+    pairs = zip(plan.borders, plan.stencil.stride, strict=True)
+    return any([b.rule != "periodization" and b.multiple + b.extra < step for b, step in pairs])
+
+
 def first_level(size: Vector, matrix: Matrix) -> Level:
     """Return the level of a bank called by itself on an ordinary array."""
     return Level(size, integer.identity(len(size)), integer.period(matrix))
@@ -66,80 +90,53 @@ def geometry(matrix: Matrix, sides: tuple[Structure, ...], symmetry: Symmetry | 
 
 
 @static
-def is_upright(level: Level, matrix: Matrix) -> bool:
-    """Whether the level is plain decimation of each axis of an ordinary array."""
-    return level.basis == integer.identity(len(matrix)) and integer.is_rectangular(matrix)
+def is_upright(basis: Matrix, matrix: Matrix) -> bool:
+    """Whether a level is plain decimation of each axis of an ordinary array."""
+    return basis == integer.identity(len(matrix)) and integer.is_rectangular(matrix)
 
 
 @static
-def output_grid(bank: Geometry, level: Level, mode: str) -> Vector:
-    """Return the shape of each band."""
-    if mode not in ("periodization", "mirror"):
-        return _expansion(bank, level)[0]
-    padded = np.multiply(layout.round_up(level.size, level.multiple), layout.spacing(level.basis))
-    return layout.grid(integer.multiply(level.basis, bank.matrix), tuple(padded.tolist()))
-
-
-@static
-def make_plan(bank: Geometry, side: Structure, level: Level, mode: str, inverse: bool) -> Plan:
+def make_plan(
+    bank: Geometry, side: Structure, basis: Matrix, multiple: Vector, mode: str, inverse: bool
+) -> Plan:
     """Plan the analysis, or else the map whose transpose is the inverse.
 
     `side` describes the analysis filters, or else the reversed synthesis filters.
     """
-    grid, zeros = output_grid(bank, level, mode), (0,) * len(level.size)
-
-    def stencil(size: Vector, shift: Vector, wrap: bool = False) -> Stencil:
-        return lattice_stencil(side, level.basis, bank.matrix, size, grid, shift, wrap)
-
+    if mode not in ("periodization", "mirror"):
+        extras, shift = _expansion(bank, basis)
+        borders = tuple(Border("zero" if inverse else mode, 1, extra) for extra in extras)
+        return Plan(stencils.lattice_stencil(side, basis, bank.matrix, shift), borders)
+    stencil = stencils.lattice_stencil(side, basis, bank.matrix, (0,) * len(basis))
     if mode == "periodization":
-        padded = layout.round_up(level.size, level.multiple)
-        extensions = tuple(
-            borders.extension("zero" if inverse else "constant", n, 0, full - n)
-            for n, full in zip(level.size, padded, strict=True)
+        return periodic(stencil, multiple, inverse)
+    if not is_upright(basis, bank.matrix):
+        raise ValueError(
+            'mode="mirror" cannot follow a level on a non-rectangular lattice with these '
+            'filters; use "periodization"'
         )
-        return Plan(extensions, stencil(padded, zeros, wrap=True))
-
-    shift = zeros if mode == "mirror" else _expansion(bank, level)[1]
-    bare = stencil(level.size, shift)
-    if mode == "zero" or (inverse and mode != "mirror"):
-        return Plan(tuple(Extension(n, 0, 0) for n in level.size), bare)
-    overhang = _overhang(bare)
-    scales: list[Scale] = []
-    if mode == "mirror":
-        extensions = tuple(
-            _mirror(bank, axis, n, *overhang[axis], inverse) for axis, n in enumerate(level.size)
-        )
-        scales = [scale for scale in mirror_scales(bank, level.size) if inverse or not scale[3]]
-    else:
-        extensions = tuple(
-            borders.extension(mode, n, *overhang[axis]) for axis, n in enumerate(level.size)
-        )
-    size = tuple(by.before + by.size + by.after for by in extensions)
-    shift = tuple(n + by.before for n, by in zip(shift, extensions, strict=True))
-    return Plan(extensions, stencil(size, shift), tuple(scales))
+    return Plan(stencil, mirror_borders(bank, inverse))
 
 
-def _expansion(bank: Geometry, level: Level) -> tuple[Vector, Vector]:
-    """Return the grid and shift that keep every coefficient which the inverse needs."""
-    low, high, size = np.array(bank.low), np.array(bank.high), np.array(level.size)
-    if is_upright(level, bank.matrix):
+def periodic(stencil: Stencil, multiple: Vector, inverse: bool = False) -> Plan:
+    """Plan a stencil with periodization, on an input that is padded to `multiple`."""
+    return Plan(stencil, tuple(Border("periodization", m, 0, inverse) for m in multiple))
+
+
+def _expansion(bank: Geometry, basis: Matrix) -> tuple[Vector, Vector]:
+    """Return each border's `extra`, and the shift, that keep all which the inverse needs."""
+    low, high = np.array(bank.low), np.array(bank.high)
+    if is_upright(basis, bank.matrix):
         # PyWavelets' alignment: the first tap of the first output reads sample M − 1.
         factor = np.array(integer.diagonal(bank.matrix))
-        return tuple(((size + high - low) // factor).tolist()), tuple((factor - 1 + low).tolist())
-    basis, coarse = np.array(level.basis), integer.multiply(level.basis, bank.matrix)
-    period, spacing = np.array(integer.period(coarse)), np.array(layout.spacing(level.basis))
+        return tuple((high - low).tolist()), tuple((factor - 1 + low).tolist())
+    rows, spacing = np.array(basis), np.array(layout.spacing(basis))
+    period = np.array(integer.period(integer.multiply(basis, bank.matrix)))
     # Whole periods are added on both sides, so that the stored layout stays the same.
-    start = np.minimum(basis * low, basis * high).sum(axis=1) // period * period
-    stop = size * spacing + np.maximum(basis * low, basis * high).sum(axis=1)
-    return layout.grid(coarse, tuple((stop - start).tolist())), tuple((start // spacing).tolist())
-
-
-def _overhang(stencil: Stencil) -> list[tuple[int, int]]:
-    """Return how far a stencil reads before and after each axis."""
-    offsets = np.array([offset for group in stencil.terms for _, offset in group])
-    last = (np.array(stencil.grid) // stencil.phases - 1) * stencil.stride + offsets.max(axis=0)
-    before, after = np.maximum(-offsets.min(axis=0), 0), np.maximum(last + 1 - stencil.size, 0)
-    return list(zip(before.tolist(), after.tolist(), strict=True))
+    start = np.minimum(rows * low, rows * high).sum(axis=1) // period * period
+    beyond = np.maximum(rows * low, rows * high).sum(axis=1)
+    extras = (beyond - start + period - 1) // spacing
+    return tuple(extras.tolist()), tuple((start // spacing).tolist())
 
 
 @static
@@ -159,46 +156,56 @@ def mirror_rules(bank: Geometry) -> tuple[str, ...] | None:
     return tuple(rules)
 
 
-def _mirrored_size(bank: Geometry, axis: int, size: int) -> int:
+@static
+def mirror_borders(bank: Geometry, inverse: bool) -> tuple[Border, ...]:
     """Two channels mirror at any size; more need whole blocks."""
-    factor = bank.matrix[axis][axis]
-    return size if factor <= 2 else math.ceil(size / factor) * factor
-
-
-def _mirror(
-    bank: Geometry, axis: int, size: int, before: int, after: int, inverse: bool
-) -> Extension:
-    """Reflect an axis.
-
-    The mirrored subbands are the stored ones plus their reflections, so their synthesis is the
-    synthesis of the stored ones plus its reflection. That is the transposed extension, in which
-    a sample that is its own reflection counts twice.
-    """
-    rule, full = (mirror_rules(bank) or ())[axis], _mirrored_size(bank, axis, size)
-    terms: dict[int, borders.Terms] = {}
-    for position in borders.margins(size, before, after):
-        [(source, _)] = borders.RULES[rule](position, full)
-        if source < size or not inverse:
-            terms[position] = [(min(source, size - 1), 1.0)]
-    if inverse and rule == "reflect":
-        for position in range(-before // (size - 1) * (size - 1), size + after, size - 1):
-            if position >= -before:
-                terms.setdefault(position, []).extend(borders.RULES[rule](position, size))
-    return borders.from_terms(size, before, after, terms)
+    borders = []
+    for axis, rule in enumerate(mirror_rules(bank) or ()):
+        factor, symmetry = bank.matrix[axis][axis], tuple(b[axis] for b in bank.symmetry or ())
+        multiple, extra = (1, factor - 1) if factor <= 2 else (factor, 0)
+        borders.append(Border(rule, multiple, extra, inverse, symmetry))
+    return tuple(borders)
 
 
 @static
-def mirror_scales(bank: Geometry, size: Vector) -> tuple[Scale, ...]:
-    """Weigh by ½ the coefficients that are their own reflection, and by 0 the redundant ones."""
-    scales = []
-    for axis, rule in enumerate(mirror_rules(bank) or ()):
-        factor, n = bank.matrix[axis][axis], _mirrored_size(bank, axis, size[axis])
-        # Positions are doubled here, so that half samples are integers.
-        edges = (0, 2 * n - 2) if rule == "reflect" else (-1, 2 * n - 1)
-        for band, symmetry in enumerate(bank.symmetry or ()):
-            s, sign = symmetry[axis]
-            for index in sorted({0, (n - 1) // factor}):
-                centre = 2 * factor * index - s
-                if centre in edges or centre > edges[1]:
-                    scales.append((band, axis, index, 0.5 * (centre in edges and sign > 0)))
-    return tuple(scales)
+def product(plans: Plans, bands: Vector) -> Plan:
+    """Return one plan for separable factors that have these numbers of bands."""
+    choices = list(np.ndindex(bands))
+    borders = tuple(
+        border._replace(symmetry=tuple(border.symmetry[k[i]] for k in choices if border.symmetry))
+        for i, plan in enumerate(plans)
+        for border in plan.borders
+    )
+    return Plan(functools.reduce(stencils.product, [plan.stencil for plan in plans]), borders)
+
+
+@static
+def embed(plan: Plan, before: int, after: int) -> Plan:
+    """Return the same plan on an array with so many more axes before and after its own."""
+    left, right = stencils.identity(before), stencils.identity(after)
+    stencil = stencils.product(stencils.product(left, plan.stencil), right)
+    return Plan(stencil, (Border("zero"),) * before + plan.borders + (Border("zero"),) * after)
+
+
+def fitted(plan: Plan, size: Vector) -> Plan:
+    """Return the same map at this size. Filters that would wrap many times are wrapped first."""
+    low, span = stencils.reach(plan.stencil)
+    periods = tuple(
+        [
+            border.padded(n)
+            if border.rule == "periodization" and max(-first, first + count) > 2 * n + 128
+            else 0
+            for border, n, first, count in zip(plan.borders, size, low, span, strict=True)
+        ]
+    )
+    return _wrapped(plan, periods) if any(periods) else plan
+
+
+@static
+def _wrapped(plan: Plan, periods: Vector) -> Plan:
+    def wrap(offset: Vector) -> Vector:
+        pairs = zip(offset, periods, strict=True)
+        return tuple((o + n // 2) % n - n // 2 if n else o for o, n in pairs)
+
+    terms = tuple(tuple((tap, wrap(at)) for tap, at in group) for group in plan.stencil.terms)
+    return plan._replace(stencil=plan.stencil._replace(terms=terms))

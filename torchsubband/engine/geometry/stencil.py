@@ -1,5 +1,6 @@
 """Stencils: lattice filtering restated on stored arrays, where it is rectangular and periodic."""
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -18,98 +19,67 @@ Term = tuple[int, Vector]
 class Stencil(NamedTuple):
     """The map `y[phases·a + φ] = Σ taps[t]·x[stride·a + offset]` over `(t, offset)` in `terms[φ]`.
 
-    φ runs in raster order over a box of shape `phases`. `x` has shape `size`, and beyond it is
-    periodic if `wrap` and zero otherwise; `y` has shape `grid`.
+    φ runs in raster order over a box of shape `phases`, and each value of `a` is a block.
     """
 
-    size: Vector
-    grid: Vector
     stride: Vector
     phases: Vector
     terms: tuple[tuple[Term, ...], ...]
-    wrap: bool
 
 
-@static
-def lattice_stencil(
-    structure: Structure,
-    basis: Matrix,
-    matrix: Matrix,
-    size: Vector,
-    grid: Vector,
-    shift: Vector,
-    wrap: bool,
-) -> Stencil:
+def lattice_stencil(structure: Structure, basis: Matrix, matrix: Matrix, shift: Vector) -> Stencil:
     """Return `y[m] = Σ h[n]·x[D m − n]` for an input stored on the lattice of `basis`.
 
-    `shift` is added to every stored index that is read.
+    The taps are taken in reverse, so that on an upright lattice they are a convolution's weights as
+    they stand. `shift` is added to every stored index that is read.
     """
     coarse = integer.multiply(basis, matrix)
     period, spacing = np.array(integer.period(coarse)), np.array(layout.spacing(basis))
     phases = tuple((period // layout.spacing(coarse)).tolist())
-    sites = layout.sites(coarse, phases).reshape(-1, 1, len(size))
-    offsets = (sites - live_positions(structure) @ np.array(basis).T) // spacing + shift
-    terms = make_terms(offsets, size, wrap)
-    return Stencil(size, grid, tuple((period // spacing).tolist()), phases, terms, wrap)
+    sites = layout.sites(coarse, phases).reshape(-1, 1, len(matrix))
+    offsets = (sites - live_positions(structure)[::-1] @ np.array(basis).T) // spacing + shift
+    return from_offsets(tuple((period // spacing).tolist()), phases, offsets)
 
 
-def make_terms(
-    offsets: NDArray[np.int64], size: Vector, wrap: bool
-) -> tuple[tuple[Term, ...], ...]:
-    """Turn offsets `(phases, taps, ndim)` into terms, none of which wraps more than once."""
-    if wrap:
-        length = np.array(size)
-        wrapped = (offsets + length // 2) % length - length // 2
-        offsets = np.where(abs(offsets) < length, offsets, wrapped)
-    return tuple(tuple(enumerate(map(tuple, phase))) for phase in offsets.tolist())
+def from_offsets(stride: Vector, phases: Vector, offsets: NDArray[np.int64]) -> Stencil:
+    """Build a stencil from offsets `(phases, taps, ndim)`."""
+    terms = tuple(tuple(enumerate(map(tuple, phase))) for phase in offsets.tolist())
+    return Stencil(stride, phases, terms)
+
+
+@static
+def reach(stencil: Stencil) -> tuple[Vector, Vector]:
+    """Return the least offset along each axis, and how many samples one block spans."""
+    axes = list(zip(*(offset for group in stencil.terms for _, offset in group), strict=True))
+    return tuple(map(min, axes)), tuple(max(axis) - min(axis) + 1 for axis in axes)
 
 
 @static
 def transposed(stencil: Stencil) -> Stencil:
-    """Return the stencil of the transposed map, which reads `y` and writes `x`."""
+    """Return the stencil that reads `y` and writes `x`, counted from the least offset."""
     terms: list[list[Term]] = [[] for _ in range(math.prod(stencil.stride))]
+    low = reach(stencil)[0]
     for phase, group in zip(np.ndindex(stencil.phases), stencil.terms, strict=True):
         for tap, offset in group:
             target, source = 0, []
-            for n, step, start, count in zip(
-                offset, stencil.stride, phase, stencil.phases, strict=True
-            ):
-                target = target * step + n % step
-                source.append(start - count * (n // step))
+            for axis, step in enumerate(stencil.stride):
+                block, component = divmod(offset[axis] - low[axis], step)
+                target = target * step + component
+                source.append(phase[axis] - stencil.phases[axis] * block)
             terms[target].append((tap, tuple(source)))
-    groups = tuple(map(tuple, terms))
-    return Stencil(stencil.grid, stencil.size, stencil.phases, stencil.stride, groups, stencil.wrap)
+    return Stencil(stencil.phases, stencil.stride, tuple(map(tuple, terms)))
 
 
-@static
-def embedded(stencil: Stencil, before: Vector, after: Vector) -> Stencil:
-    """Return the same map on an array with more axes, of sizes `before` and `after`."""
-
-    def widen(values: Vector, fill: int) -> Vector:
-        return (fill,) * len(before) + values + (fill,) * len(after)
-
-    return Stencil(
-        before + stencil.size + after,
-        before + stencil.grid + after,
-        widen(stencil.stride, 1),
-        widen(stencil.phases, 1),
-        tuple(tuple((tap, widen(offset, 0)) for tap, offset in group) for group in stencil.terms),
-        stencil.wrap,
+def product(first: Stencil, second: Stencil) -> Stencil:
+    """Return the stencil over both one's axes, whose taps are the outer product of theirs."""
+    count = len(second.terms[0])
+    terms = tuple(
+        tuple((s * count + t, u + v) for (s, u), (t, v) in itertools.product(left, right))
+        for left, right in itertools.product(first.terms, second.terms)
     )
+    return Stencil(first.stride + second.stride, first.phases + second.phases, terms)
 
 
-class Reach(NamedTuple):
-    """Per axis: the values that `a` takes, and the blocks of `stride` samples read around it."""
-
-    blocks: Vector
-    first: Vector
-    extra: Vector
-
-
-@static
-def reach(stencil: Stencil) -> Reach:
-    """Return how far a stencil reads: from block `a + first` to block `a + first + extra`."""
-    steps = np.array([offset for group in stencil.terms for _, offset in group]) // stencil.stride
-    first = steps.min(axis=0)
-    blocks = tuple(-(-n // count) for n, count in zip(stencil.grid, stencil.phases, strict=True))
-    return Reach(blocks, tuple(first.tolist()), tuple((steps.max(axis=0) - first).tolist()))
+def identity(ndim: int) -> Stencil:
+    """Return the stencil of one tap that leaves `ndim` axes alone."""
+    return Stencil((1,) * ndim, (1,) * ndim, (((0, (0,) * ndim),),))

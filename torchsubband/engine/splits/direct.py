@@ -8,27 +8,23 @@ import torch
 from torch import Tensor
 
 from ... import _checks
-from ..._static import constant, fixed
+from ..._static import as_tensor, at_least, comparable, constant, fixed, if_equal, surely
+from ..._tracing import is_exported
 from ...filters import Filters
 from ...lattice.integer import Matrix, Vector
 from .. import operators
-from ..backends.choice import wants_kernels
+from ..backends import choice
 from ..frame import Frame
+from ..geometry import plan as plans
 from ..geometry.borders import MODES
-from ..geometry.plan import (
-    Level,
-    Plan,
-    geometry,
-    is_upright,
-    make_plan,
-    mirror_rules,
-    mirror_scales,
-)
-from ..geometry.plan import output_grid as planned_grid
-from ..operators import Bands
+from ..geometry.extents import Region
+from ..geometry.plan import Level, Plan, Plans
+from ..operators import Bands, Taps
 
-# A band, and a (start, stop, step) for each axis of the grid.
-Region = tuple[int, tuple[tuple[int, int, int], ...]]
+__all__ = ["Call", "FilterSplit", "Region", "Split", "make_call"]
+
+# What one operator takes: the taps and the plan of each factor.
+Operands = tuple[Taps, Plans]
 
 
 class Call(NamedTuple):
@@ -37,23 +33,27 @@ class Call(NamedTuple):
     mode: str
     dtype: torch.dtype
     device: torch.device
-    kernels: bool
+    backend: str = "torch"
     result: torch.dtype = torch.float64
 
 
 def make_call(frame: Frame, like: Tensor, mode: str, scale: int = 1) -> Call:
     """Describe a call on a signal `scale` times as large as `like`."""
     _checks.choice("mode", mode, MODES)
-    kernels = wants_kernels(like, like.numel() * scale)
-    return Call(mode, frame.working_dtype, frame.device, kernels, frame.dtype)
+    return Call(mode, frame.working_dtype, frame.device, choice.choose(like, scale), frame.dtype)
 
 
 class Split(abc.ABC):
-    """One level of analysis and synthesis on `(batch, *size)` and `(batch, bands, *grid)`."""
+    """One level of analysis and synthesis on `(batch, *size)` and `(batch, bands, *grid)`.
+
+    Sizes may be symbolic. A split that `takes_channels` also serves tensors with one more axis at
+    the end, which it leaves alone.
+    """
 
     matrix: Matrix
     bands: int
     call: Call
+    takes_channels = False
 
     @abc.abstractmethod
     def grid(self, level: Level) -> Vector:
@@ -66,6 +66,10 @@ class Split(abc.ABC):
     def extent(self, level: Level) -> Vector:
         """Return the next level's `extent`, if the lowpass band holds padding."""
         return ()
+
+    def operands(self, level: Level, *, inverse: bool = False) -> Operands | None:
+        """Describe the analysis, or the map whose transpose inverts it, if one operator does."""
+        return None
 
     @abc.abstractmethod
     def analyze(self, x: Tensor, level: Level, *, cut: bool = False) -> Bands:
@@ -88,6 +92,8 @@ class FilterSplit(Split):
         owner: What to call the filters' source in errors.
     """
 
+    takes_channels = True
+
     def __init__(
         self, matrix: Matrix, analysis: Filters, dual: Filters | None, call: Call, owner: str
     ) -> None:
@@ -98,9 +104,9 @@ class FilterSplit(Split):
         self.matrix, self.bands, self.call = matrix, analysis.bands, call
         self._sides = (analysis, analysis if dual is None else dual)
         self._structures = (analysis._structure(), self._sides[1]._structure())
-        self._geometry = geometry(matrix, self._structures, fixed(analysis.symmetry))
+        self._geometry = plans.geometry(matrix, self._structures, fixed(analysis.symmetry))
         self._taps: dict[int, Tensor] = {}
-        self._rules = mirror_rules(self._geometry) if call.mode == "mirror" else ()
+        self._rules = plans.mirror_rules(self._geometry) if call.mode == "mirror" else ()
         if self._rules is None or (self._rules and self._sides[1].symmetry != analysis.symmetry):
             raise ValueError(
                 f'mode="mirror" needs linear-phase filters on a rectangular lattice, symmetric '
@@ -109,60 +115,66 @@ class FilterSplit(Split):
                 'symmetry="axes", as in a SeparableBank of 1-D linear-phase banks'
             )
 
-    def operands(self, level: Level, *, inverse: bool = False) -> tuple[Tensor, Plan]:
-        """Return the taps and plan of the analysis, or of the map whose transpose inverts it."""
-        if self._rules and not is_upright(level, self.matrix):
-            raise ValueError(
-                'mode="mirror" cannot follow a level on a non-rectangular lattice with these '
-                'filters; use "periodization"'
-            )
-        if any(
-            n == 1 and rule == "reflect"
-            for n, rule in zip(level.size, self._rules or (), strict=False)
-        ):
-            return self._lone_sample(level, inverse)
-        side = int(inverse)
+    def taps(self, inverse: bool) -> Tensor:
+        """Return one side's taps, in the call's dtype and the order of a stencil."""
+        side = int(inverse and self._sides[1] is not self._sides[0])
         if side not in self._taps:
-            self._taps[side] = self._sides[side]._live_taps().to(self.call.device, self.call.dtype)
-        plan = make_plan(self._geometry, self._structures[side], level, self.call.mode, inverse)
-        return self._taps[side], plan
+            taps = self._sides[side]._live_taps().flip(1)
+            self._taps[side] = taps.to(self.call.device, self.call.dtype)
+        return self._taps[side]
 
-    def _lone_sample(self, level: Level, inverse: bool) -> tuple[Tensor, Plan]:
-        """One sample has no mirror image; it passes to the lowpass with the nominal DC gain."""
-        if len(level.size) > 1:
-            raise ValueError(
-                f'mode="mirror" with these non-separable filters needs at least 2 samples along '
-                f"each axis, got {level.size}; use fewer levels"
-            )
-        gain = math.sqrt(0.5 if inverse else 2.0)
-        plan = make_plan(self._geometry, ((1,), (0,), None), level, "periodization", False)
-        taps = constant(((gain,), (0.0,)), self.call.dtype, self.call.device)
-        return taps, Plan(plan.extensions, plan.stencil, ((1, 0, 0, 0.0),))
+    def operands(self, level: Level, *, inverse: bool = False) -> Operands:
+        taps = self.taps(inverse)
+        if self._rules and "reflect" in self._rules:
+            taps = self._with_lone_samples(taps, level.size)
+        return (taps,), (self._plan(level, inverse),)
 
     def grid(self, level: Level) -> Vector:
-        return planned_grid(self._geometry, level, self.call.mode)
+        return plans.grid((self._plan(level, False),), level.size)
 
     def padding(self, level: Level) -> tuple[Region, ...]:
         if self.call.mode != "mirror":
             return ()
-        grid = self.grid(level)
-        return tuple(
-            [
-                (
-                    band,
-                    tuple([(i, i + 1, 1) if a == axis else (0, n, 1) for a, n in enumerate(grid)]),
-                )
-                for band, axis, i, weight in mirror_scales(self._geometry, level.size)
-                if not weight
-            ]
-        )
+        whole, regions = tuple([(0, n, 1) for n in self.grid(level)]), []
+        for axis, border in enumerate(self._plan(level, False).borders):
+            size, stride, count = level.size[axis], self.matrix[axis][axis], whole[axis][1]
+            for band in range(1, self.bands if stride == 2 else 1):
+                if not surely((kept := border.coefficients(size, stride, band)) == count):
+                    regions.append((band, (*whole[:axis], (kept, count, 1), *whole[axis + 1 :])))
+        return tuple(regions)
 
     def analyze(self, x: Tensor, level: Level, *, cut: bool = False) -> Bands:
-        return operators.apply(x, *self.operands(level), kernels=self.call.kernels, cut=cut)
+        taps, factors = self.operands(level)
+        if plans.can_be_empty(factors[0]) and 0 in comparable(grid := self.grid(level)):
+            shape = (x.shape[0], self.bands, *grid, *x.shape[1 + len(grid) :])
+            return operators.as_bands(x.new_zeros(shape), cut)
+        return operators.analysis(factors, x, taps, self.call.backend, cut)
 
     def synthesize(self, bands: Bands, level: Level) -> Tensor:
-        taps, plan = self.operands(level, inverse=True)
-        return operators.apply_transposed(bands, taps, plan, kernels=self.call.kernels)
+        taps, factors = self.operands(level, inverse=True)
+        return operators.synthesis(factors, bands, taps, level.size, self.call.backend)
 
     def adjoint(self, bands: Bands, level: Level) -> Tensor:
-        return operators.apply_transposed(bands, *self.operands(level), kernels=self.call.kernels)
+        taps, factors = self.operands(level)
+        return operators.synthesis(factors, bands, taps, level.size, self.call.backend)
+
+    def _plan(self, level: Level, inverse: bool) -> Plan:
+        side, mode = self._structures[int(inverse)], self.call.mode
+        return plans.make_plan(self._geometry, side, level.basis, level.multiple, mode, inverse)
+
+    def _with_lone_samples(self, taps: Tensor, size: Vector) -> Tensor:
+        """One sample has no mirror image; it passes to the lowpass with the nominal DC gain."""
+        mirrored = [n for n, rule in zip(size, self._rules or (), strict=True) if rule == "reflect"]
+        unknown = is_exported() and any([type(n) is not int for n in mirrored])
+        if not unknown and all([n != 1 for n in mirrored]):
+            return taps
+        if len(size) > 1 and unknown:
+            return if_equal(taps, [at_least(n, 2) for n in mirrored], mirrored)
+        if len(size) > 1:
+            raise ValueError(
+                f'mode="mirror" with these non-separable filters needs at least 2 samples along '
+                f"each axis, got {size}; use fewer levels"
+            )
+        gain = constant(((math.sqrt(2),),), taps.dtype, taps.device)
+        lone = torch.nn.functional.pad(gain, (0, taps.shape[-1] - 1, 0, self.bands - 1))
+        return torch.where(as_tensor(size[0], taps.device) == 1, lone, taps)

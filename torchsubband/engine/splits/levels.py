@@ -4,7 +4,8 @@ import math
 import warnings
 from collections.abc import Sequence
 
-from ..._static import opaque, static
+from ..._static import comparable, static, surely
+from ..._tracing import is_exported, is_traced
 from ...lattice import integer, layout
 from ...lattice.integer import Matrix, Vector
 from ..geometry.plan import Level, first_level, is_upright
@@ -13,6 +14,8 @@ from .direct import Split
 # Padding a smaller input is cheap, whatever the ratio.
 _LARGE = 2**12
 _MOST_PADDING = 2**31
+# More blocks than any filter spans.
+_ANY_BLOCKS = 2**32
 
 
 def chain(splits: Sequence[Split], size: Vector, *, lowpass: bool = False) -> list[Level]:
@@ -32,24 +35,39 @@ def chain(splits: Sequence[Split], size: Vector, *, lowpass: bool = False) -> li
 
 def largest_input(split: Split, grid: Vector) -> Vector:
     """Return the largest size that a split turns into `grid`."""
-    size = [n * step for n, step in zip(grid, layout.spacing(split.matrix), strict=True)]
-    while min(size) > 0:
-        found = split.grid(first_level(tuple(size), split.matrix))
-        if found == grid:
-            return tuple(size)
-        if any(have < want for have, want in zip(found, grid, strict=True)):
-            break
-        size = [n - (have > want) for n, have, want in zip(size, found, grid, strict=True)]
-    raise ValueError(f"no input gives subbands of size {grid} with mode={split.call.mode!r}")
+    steps = layout.spacing(split.matrix)
+    size = tuple(
+        [n * step - less for n, step, less in zip(grid, steps, _growth(split), strict=True)]
+    )
+    # An exported graph finds this out when it runs.
+    too_small = any([surely(n < 1) if is_exported() else n < 1 for n in comparable(size)])
+    if too_small or comparable(split.grid(first_level(size, split.matrix))) != comparable(grid):
+        raise ValueError(f"no input gives subbands of size {grid} with mode={split.call.mode!r}")
+    return size
 
 
-def check_bands(split: Split, level: Level, shape: Vector, bands: int, name: str) -> None:
+def _growth(split: Split) -> Vector:
+    """Return by how many samples the bands outgrow their largest input, whatever its size."""
+    period, steps = integer.period(split.matrix), layout.spacing(split.matrix)
+    start = tuple([n * _ANY_BLOCKS for n in period])
+    wanted, found = layout.grid(split.matrix, start), split.grid(first_level(start, split.matrix))
+    if found == wanted:
+        return (0,) * len(start)
+    size = [n - (found[i] - wanted[i]) * steps[i] for i, n in enumerate(start)]
+    for bit in range(max(period).bit_length(), -1, -1):
+        found = split.grid(first_level(tuple([n + 2**bit for n in size]), split.matrix))
+        size = [n + 2**bit * int(found[i] == wanted[i]) for i, n in enumerate(size)]
+    return tuple([max(a - b, 0) for a, b in zip(start, size, strict=True)])
+
+
+def check_bands(split: Split, level: Level, shape: Sequence[int], bands: int, name: str) -> None:
     """Raise unless `shape`, `(bands, *grid)`, is what the split gives at this level."""
-    expected = (bands, *split.grid(level))
-    if shape != expected:
+    expected = comparable((bands, *split.grid(level)))
+    found = comparable(shape[: len(expected)])
+    if found != expected:
         raise ValueError(
             f"{name} must hold {bands} bands of size {expected[1:]} for an input of size "
-            f"{level.size} with mode={split.call.mode!r}, got {shape[0]} of size {shape[1:]}; "
+            f"{level.size} with mode={split.call.mode!r}, got {found[0]} of size {found[1:]}; "
             "use the bank, mode, dim and shape of the analysis"
         )
 
@@ -57,15 +75,25 @@ def check_bands(split: Split, level: Level, shape: Vector, bands: int, name: str
 def check_padding(size: Vector, padded: Vector) -> None:
     """Warn if padding more than doubles a large input, and raise if it passes the limit."""
     before, after = math.prod(size), math.prod(padded)
-    if (after > 2 * before and before >= _LARGE) or after > before + _MOST_PADDING:
-        _report_padding(size, padded)
+    # A graph serves other sizes too, and cannot warn when it runs.
+    if is_traced() or not (
+        (after > 2 * before and before >= _LARGE) or after > before + _MOST_PADDING
+    ):
+        return
+    message = (
+        f"periodization on this lattice pads an input of size {size} to {padded}; "
+        "use fewer levels, or a size that fits"
+    )
+    if after > before + _MOST_PADDING:
+        raise ValueError(message)
+    warnings.warn(message, stacklevel=2)
 
 
 def _level(
     size: Vector, basis: Matrix, extent: Vector, matrices: tuple[Matrix, ...], mode: str
 ) -> Level:
     level = Level(size, basis, _multiple(basis, matrices, mode), extent)
-    if not is_upright(level, matrices[0]):
+    if not is_upright(basis, matrices[0]):
         check_padding(size, layout.round_up(size, level.multiple))
     return level
 
@@ -80,14 +108,3 @@ def _multiple(basis: Matrix, matrices: tuple[Matrix, ...], mode: str) -> Vector:
         for matrix in matrices[1:]:
             product = integer.multiply(product, matrix)
     return integer.period(product)
-
-
-@opaque
-def _report_padding(size: Vector, padded: Vector) -> None:
-    message = (
-        f"periodization on this lattice pads an input of size {size} to {padded}; "
-        "use fewer levels, or a size that fits"
-    )
-    if math.prod(padded) > math.prod(size) + _MOST_PADDING:
-        raise ValueError(message)
-    warnings.warn(message, stacklevel=2)

@@ -7,12 +7,15 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from ..._static import constant, is_eager, table
+from ..._static import constant, is_eager, is_traced, sized
+from ...lattice import layout
 from ...lattice.integer import Matrix, Vector
 from .. import operators
 from ..geometry import cosets as plans
+from ..geometry import extents
 from ..geometry.cosets import Cosets, Margins
-from ..geometry.plan import Level
+from ..geometry.plan import Level, Plan
+from ..geometry.plan import grid as planned_grid
 from ..operators import Bands
 from .direct import Call, Region, Split
 
@@ -28,6 +31,14 @@ class Step(NamedTuple):
     target: int
     offsets: Matrix
     taps: Tensor
+
+
+class _Layout(NamedTuple):
+    """The cosets of a level, the grid of each band, and with mirror borders the extent."""
+
+    cosets: Cosets
+    grid: Vector
+    extent: Vector
 
 
 class LiftingSplit(Split):
@@ -53,87 +64,99 @@ class LiftingSplit(Split):
         self._gains = gains.to(call.device, call.dtype)
 
     def grid(self, level: Level) -> Vector:
-        return self._cosets(level).grid
+        return self._layout(level).grid
 
     def padding(self, level: Level) -> tuple[Region, ...]:
-        cosets = self._cosets(level)
-        return (*plans.padding(cosets, 0, True), *plans.padding(cosets, 1, True))
+        where = self._layout(level)
+        return (*_padding(where, 0, True), *_padding(where, 1, True))
 
     def extent(self, level: Level) -> Vector:
-        return plans.next_extent(self._cosets(level))
+        cosets, _, extent = self._layout(level)
+        return extents.next_extent(cosets, extent) if cosets.mirror else ()
 
     def analyze(self, x: Tensor, level: Level, *, cut: bool = False) -> Bands:
-        cosets, kernels = self._cosets(level), self.call.kernels
-        plan = plans.separation(cosets, level, False)
-        bands = list(operators.apply(x, self._identity(2), plan, kernels=kernels, cut=True))
+        where = self._layout(level)
+        plan = plans.separation(where.cosets, level.multiple, False)
+        bands = list(operators.analysis((plan,), x, self._identity(2), self.call.backend, True))
         for k, step in enumerate(self._steps):
-            bands[step.target] = bands[step.target] + self._lift(bands, k, cosets)
-        if (move := plans.relocation(cosets)) is not None:
-            [bands[1]] = operators.apply(bands[1][:, 0], self._identity(1), move, kernels=kernels)
-        gains = self._level_gains(cosets)
-        low, high = [_mask(bands[band], cosets, band, True) * gains[band] for band in (0, 1)]
+            bands[step.target] = bands[step.target] + self._lift(bands, k, where)
+        if (move := plans.relocation(where.cosets)) is not None:
+            bands[1] = self._filter(bands[1].squeeze(1), self._identity(1), move)
+        gains = self._level_gains(where)
+        low, high = [_mask(bands[band], where, band, True) * gains[band] for band in (0, 1)]
         self._check_range(low, high)
         return (low, high) if cut else (torch.cat([low, high], 1),)
 
     def synthesize(self, bands: Bands, level: Level) -> Tensor:
-        cosets = self._cosets(level)
-        parts = self._enter(bands, cosets, self._level_gains(cosets).reciprocal())
+        where = self._layout(level)
+        parts = self._enter(bands, where, self._level_gains(where).reciprocal())
         for k in range(len(self._steps) - 1, -1, -1):
             target = self._steps[k].target
-            parts[target] = parts[target] - self._lift(parts, k, cosets)
-        x = self._leave(parts, cosets, level, inverse=True)
+            parts[target] = parts[target] - self._lift(parts, k, where)
+        x = self._leave(parts, where, level, inverse=True)
         self._check_range(x)
         return x
 
     def adjoint(self, bands: Bands, level: Level) -> Tensor:
-        cosets = self._cosets(level)
-        parts = self._enter(bands, cosets, self._level_gains(cosets))
+        where = self._layout(level)
+        parts = self._enter(bands, where, self._level_gains(where))
         for k in range(len(self._steps) - 1, -1, -1):
             target, offsets, _ = self._steps[k]
-            plan, margins = plans.step_plan(cosets, target, offsets)
-            spread = operators.apply_transposed(
-                (parts[target],), self._taps[k], plan, kernels=self.call.kernels
-            )
-            if cosets.extent:
-                spread = _fold(spread, cosets, 1 - target, margins)
+            plan, margins = plans.step_plan(where.cosets, target, offsets)
+            size = tuple([n - plan.borders[i].extra for i, n in enumerate(where.grid)])
+            spread = self._spread((parts[target],), (self._taps[k],), plan, size)
+            if where.cosets.mirror:
+                spread = _fold(spread, where, 1 - target, margins)
             parts[1 - target] = parts[1 - target] + spread.unsqueeze(1)
-        return self._leave(parts, cosets, level, inverse=False)
+        return self._leave(parts, where, level, inverse=False)
 
-    def _cosets(self, level: Level) -> Cosets:
-        return plans.find_cosets(self.matrix, level, self.call.mode == "mirror")
+    def _layout(self, level: Level) -> _Layout:
+        cosets = plans.find_cosets(self.matrix, level.basis, self.call.mode == "mirror")
+        grid = planned_grid((plans.separation(cosets, level.multiple, False),), level.size)
+        if not cosets.mirror or len(level.extent):
+            return _Layout(cosets, grid, level.extent if cosets.mirror else ())
+        steps = zip(level.size, layout.spacing(level.basis), strict=True)
+        return _Layout(cosets, grid, tuple([n * step for n, step in steps]))
 
-    def _identity(self, size: int) -> Tensor:
+    def _filter(self, x: Tensor, taps: tuple[Tensor], plan: Plan) -> Tensor:
+        return operators.analysis((plan,), x, taps, self.call.backend)[0]
+
+    def _spread(self, bands: Bands, taps: tuple[Tensor], plan: Plan, size: Vector) -> Tensor:
+        return operators.synthesis((plan,), bands, taps, size, self.call.backend)
+
+    def _identity(self, size: int) -> tuple[Tensor]:
         rows = ((1.0,),) if size == 1 else ((1.0, 0.0), (0.0, 1.0))
-        return constant(rows, self.call.dtype, self.call.device)
+        return (constant(rows, self.call.dtype, self.call.device),)
 
-    def _level_gains(self, cosets: Cosets) -> Tensor:
-        if self._rounds or not plans.lacks_highpass(cosets):
+    def _level_gains(self, where: _Layout) -> Tensor:
+        if self._rounds or not where.cosets.mirror:
             return self._gains
-        # No step acts, so the samples pass to the lowpass with the nominal DC gain.
-        return constant((math.sqrt(2), 1.0), self.call.dtype, self.call.device)
+        # Where no step acts, the samples pass to the lowpass with the nominal DC gain.
+        nominal = constant((math.sqrt(2), 1.0), self.call.dtype, self.call.device)
+        acts = sized(extents.has_highpass, (where.cosets,), where.extent, self.call.device)
+        return torch.where(acts, self._gains, nominal)
 
-    def _lift(self, bands: list[Tensor], k: int, cosets: Cosets) -> Tensor:
+    def _lift(self, bands: list[Tensor], k: int, where: _Layout) -> Tensor:
         """Return what step k adds to its target."""
         target, offsets, _ = self._steps[k]
-        plan, margins = plans.step_plan(cosets, target, offsets)
+        plan, margins = plans.step_plan(where.cosets, target, offsets)
         source = bands[1 - target].squeeze(1)
-        if cosets.extent:
-            source = _reflect(source, cosets, 1 - target, margins)
-        [change] = operators.apply(source, self._taps[k], plan, kernels=self.call.kernels)
+        if where.cosets.mirror:
+            source = _reflect(source, where, 1 - target, margins)
+        change = self._filter(source, (self._taps[k],), plan)
         return round_through(change) if self._rounds else change
 
-    def _enter(self, bands: Bands, cosets: Cosets, gains: Tensor) -> list[Tensor]:
+    def _enter(self, bands: Bands, where: _Layout, gains: Tensor) -> list[Tensor]:
         """Undo, or transpose, all that follows the steps."""
-        parts = bands if len(bands) == 2 else bands[0].split(1, 1)
-        low, high = [_mask(parts[band], cosets, band, True) * gains[band] for band in (0, 1)]
-        if (move := plans.relocation(cosets)) is not None:
-            one, kernels = self._identity(1), self.call.kernels
-            high = operators.apply_transposed((high,), one, move, kernels=kernels).unsqueeze(1)
+        parts = bands if len(bands) == 2 else (bands[0][:, :1], bands[0][:, 1:])
+        low, high = [_mask(parts[band], where, band, True) * gains[band] for band in (0, 1)]
+        if (move := plans.relocation(where.cosets)) is not None:
+            high = self._spread((high,), self._identity(1), move, where.grid).unsqueeze(1)
         return [low, high]
 
-    def _leave(self, parts: list[Tensor], cosets: Cosets, level: Level, inverse: bool) -> Tensor:
-        plan, kernels = plans.separation(cosets, level, inverse), self.call.kernels
-        return operators.apply_transposed(tuple(parts), self._identity(2), plan, kernels=kernels)
+    def _leave(self, parts: list[Tensor], where: _Layout, level: Level, inverse: bool) -> Tensor:
+        plan = plans.separation(where.cosets, level.multiple, inverse)
+        return self._spread(tuple(parts), self._identity(2), plan, level.size)
 
     def _check_range(self, *results: Tensor) -> None:
         """Refuse integers that the result would round or wrap, where looking costs no stall."""
@@ -149,8 +172,8 @@ class LiftingSplit(Split):
             return
         bits = _FLOAT32_BITS if dtype in (torch.float32, torch.complex64) else _VALUE_BITS
         for result in results:
-            values = result.numpy(force=True)
-            if (peak := max(values.max(initial=0), -values.min(initial=0))) >= 2**bits:
+            ends = torch.aminmax(result.detach()) if result.numel() else (0,)
+            if (peak := max(abs(float(end)) for end in ends)) >= 2**bits:
                 raise ValueError(
                     f"integer=True is exact in {dtype} only for values below 2**{bits}, and this "
                     f"transform reaches {peak:.4g}; scale the input down, or use fewer levels"
@@ -164,32 +187,42 @@ def round_through(x: Tensor) -> Tensor:
     return rounded if is_eager() and not x.requires_grad else rounded + (x - fixed)
 
 
-def _mask(x: Tensor, cosets: Cosets, band: int, relocated: bool) -> Tensor:
+def _padding(where: _Layout, band: int, relocated: bool) -> tuple[Region, ...]:
+    cosets, grid, extent = where
+    return extents.padding(cosets, band, relocated, grid, extent) if cosets.mirror else ()
+
+
+def _mask(x: Tensor, where: _Layout, band: int, relocated: bool) -> Tensor:
     """Zero a band's padding, whatever it holds."""
-    if not plans.padding(cosets, band, relocated):
+    cosets, grid, extent = where
+    if not cosets.mirror or not (is_traced() or len(_padding(where, band, relocated))):
         return x
-    mask = table(plans.holds_data, (cosets, band, relocated), torch.bool, x.device)
+    mask = sized(extents.holds_data, (cosets, band, relocated, extent), grid, x.device)
     return torch.where(mask, x, 0)
 
 
-def _reflect(x: Tensor, cosets: Cosets, band: int, margins: Margins) -> Tensor:
+def _reflections(where: _Layout, band: int, margins: Margins, like: Tensor) -> Sequence[Tensor]:
+    cosets, grid, extent = where
+    return sized(extents.reflections, (cosets, band, margins, extent), grid, like.device)
+
+
+def _reflect(x: Tensor, where: _Layout, band: int, margins: Margins) -> Tensor:
     """Continue a band `(batch, *grid)` beyond the extent."""
     widths = [n for pair in margins[::-1] for n in pair]
-    padded = torch.nn.functional.pad(_mask(x, cosets, band, False), widths)
-    outside, sources = table(plans.reflections, (cosets, band, margins), torch.int64, x.device)
+    padded = torch.nn.functional.pad(_mask(x, where, band, False), widths)
+    places, sources, counts = _reflections(where, band, margins, x)
     flat = padded.flatten(1)
-    images = flat.index_select(1, sources)
+    images = torch.where(counts, flat.index_select(1, sources), 0)
     # Unlike `index_add`, `scatter_add` keeps no values for the backward pass.
     add = Tensor.scatter_add_ if is_eager() else torch.scatter_add
-    return add(flat, 1, outside.expand_as(images), images).view_as(padded)
+    return add(flat, 1, places.expand_as(images), images).view_as(padded)
 
 
-def _fold(x: Tensor, cosets: Cosets, band: int, margins: Margins) -> Tensor:
+def _fold(x: Tensor, where: _Layout, band: int, margins: Margins) -> Tensor:
     """Apply the transpose of `_reflect`."""
-    outside, sources = table(plans.reflections, (cosets, band, margins), torch.int64, x.device)
+    places, sources, counts = _reflections(where, band, margins, x)
     flat = x.flatten(1)
-    images = flat.index_select(1, outside)
+    images = torch.where(counts, flat.index_select(1, places), 0)
     x = flat.scatter_add(1, sources.expand_as(images), images).view_as(x)
-    for axis, (before, _) in enumerate(margins):
-        x = x.narrow(axis + 1, before, cosets.grid[axis])
-    return _mask(x, cosets, band, False)
+    x = torch.nn.functional.pad(x, [-n for pair in margins[::-1] for n in pair])
+    return _mask(x, where, band, False)

@@ -4,7 +4,6 @@ from collections.abc import Callable, Sequence
 
 from torch import Tensor
 
-from ..._static import sizes
 from ..frame import Dim, Frame
 from . import levels
 from .direct import Call, Split, make_call
@@ -15,8 +14,10 @@ Prepare = Callable[[Call], Split]
 def analyze(
     prepare: Prepare, x: Tensor, ndim: int, mode: str, dim: Dim, *, integers: bool = False
 ) -> Tensor:
-    frame = Frame(x, dim, ndim, integers=integers)
+    frame = Frame(x, dim, ndim, integers=integers, dynamic=True)
     split = prepare(make_call(frame, x, mode))
+    if split.takes_channels:
+        frame.keep_channels_last(x)
     [level] = levels.chain([split], frame.size)
     return frame.leave(split.analyze(frame.enter(x), level)[0], banded=True)
 
@@ -33,11 +34,13 @@ def merge(
     integers: bool = False,
 ) -> Tensor:
     """Apply the inverse of `analyze`, or else its transpose."""
-    frame = Frame(y, dim, ndim, banded=True, integers=integers)
+    frame = Frame(y, dim, ndim, banded=True, integers=integers, dynamic=True)
     split = prepare(make_call(frame, y, mode))
+    if split.takes_channels:
+        frame.keep_channels_last(y)
     size = levels.largest_input(split, frame.size) if shape is None else frame.input_size(shape)
     [level] = levels.chain([split], size)
     bands = (frame.enter(y, banded=True),)
-    levels.check_bands(split, level, sizes(bands[0].shape[1:]), split.bands, "y")
+    levels.check_bands(split, level, bands[0].shape[1:], split.bands, "y")
     x = split.synthesize(bands, level) if inverse else split.adjoint(bands, level)
-    return frame.leave(x).contiguous()
+    return frame.finish(x)

@@ -77,6 +77,10 @@ class Container:
         c._layout = layout
         return c
 
+    def _context(self) -> tuple[Any, ...]:
+        """Return the layout as the context of a pytree."""
+        return tuple(self._layout)
+
     def _each(self, fn: Callable[..., Tensor], *others: Self) -> Self:
         """Apply `fn` to each tensor, along with its match in `others`."""
         fields: list[Any] = []
@@ -138,14 +142,14 @@ def _register_pytree(kind: type[Container], layout: type) -> None:
     names = kind._tensor_fields
     pytree.register_pytree_node(
         kind,
-        lambda c: ([getattr(c, name) for name in names], tuple(c._layout)),
+        lambda c: ([getattr(c, name) for name in names], c._context()),
         lambda children, context: kind._assemble(list(children), layout(*context)),
         serialized_type_name=f"torchsubband.{kind.__name__}",
         to_dumpable_context=json.dumps,
         from_dumpable_context=lambda text: _tuples(json.loads(text)),
         flatten_with_keys_fn=lambda c: (
             [(pytree.GetAttrKey(name), getattr(c, name)) for name in names],
-            tuple(c._layout),
+            c._context(),
         ),
     )
 

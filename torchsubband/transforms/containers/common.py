@@ -9,7 +9,7 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from ..._static import sizes, static, table
+from ..._static import fixed, is_traced, pin, sizes, static, surely, table
 from ...engine.splits.direct import Region
 from ...lattice.integer import Vector
 
@@ -30,24 +30,53 @@ def pack(parts: Sequence[Part]) -> Tensor:
     pieces = []
     for part in parts:
         last = tuple(range(-len(part.axes), 0))
-        flat = part.tensor.movedim(part.axes, last).flatten(last[0])
-        if part.padding:
-            kept = table(_kept, (part.box(), part.padding), torch.int64, flat.device)
-            flat = flat.index_select(-1, kept)
-        pieces.append(flat)
+        bands = part.tensor.movedim(part.axes, last)
+        if len(part.padding) == 0:
+            pieces.append(bands.flatten(last[0]))
+        elif is_traced() and (trims := _trims(part.padding, bands.shape[last[0] :])):
+            pieces += _trimmed(bands, trims, len(last))
+        else:
+            kept = table(_kept, (part.box(), fixed(part.padding)), torch.int64, bands.device)
+            pieces.append(pin(bands, _limits(part.padding)).flatten(last[0]).index_select(-1, kept))
     return torch.cat(pieces, -1)
+
+
+def _trims(padding: tuple[Region, ...], shape: Sequence[int]) -> list[tuple[int, int, int]]:
+    """Return each region as (band, axis from the end, samples kept), if all shorten an axis."""
+    trims = []
+    for band, box in padding:
+        cut = [axis for axis, (start, _, _) in enumerate(box) if not surely(start == 0)]
+        ends = [surely(box[axis][1] == shape[axis - len(box)]) for axis in range(len(box))]
+        if len(cut) != 1 or len(shape) == len(box) or not all(ends):
+            return []
+        if any([not surely(step == 1) for _, _, step in box]):
+            return []
+        trims.append((band, cut[0] - len(box), box[cut[0]][0]))
+    return trims
+
+
+def _trimmed(bands: Tensor, trims: list[tuple[int, int, int]], rank: int) -> list[Tensor]:
+    """Return each band without its padding, in a way that serves every size."""
+    parts = list(bands.unbind(-rank))
+    for band, axis, kept in trims:
+        parts[band] = parts[band].index_select(axis, torch.arange(kept, device=bands.device))
+    return [part.flatten(1 - rank) for part in parts]
+
+
+def _limits(padding: tuple[Region, ...]) -> list[int]:
+    return [n for _, box in padding for limits in box for n in limits]
 
 
 def unpack(flat: Tensor, parts: Sequence[Part]) -> list[Tensor]:
     """Invert `pack`, into tensors that are laid out like those of `parts`."""
-    counts = [_kept_count(part.box(), part.padding) for part in parts]
+    counts = [_kept_count(part.box(), fixed(part.padding)) for part in parts]
     if flat.shape[-1:] != (sum(counts),):
         raise ValueError(f"flat must have shape (..., {sum(counts)}), got {tuple(flat.shape)}")
     tensors = []
     for piece, part in zip(flat.split(counts, -1), parts, strict=True):
-        box = part.box()
-        if part.padding:
-            kept = table(_kept, (box, part.padding), torch.int64, flat.device)
+        box, piece = part.box(), pin(piece, _limits(part.padding))
+        if len(part.padding):
+            kept = table(_kept, (box, fixed(part.padding)), torch.int64, flat.device)
             zeros = piece.new_zeros(*piece.shape[:-1], math.prod(box))
             # Unlike `index_add`, `scatter_add` keeps no values for the backward pass.
             piece = zeros.scatter_add(-1, kept.expand_as(piece), piece)

@@ -9,7 +9,8 @@ from torch import Tensor
 
 from ... import _checks
 from ..._modes import ModeLike, Modes, read_mode
-from ..._static import fixed, sizes
+from ..._static import as_size, fixed, is_traced, sizes
+from ..._tracing import is_exported
 from ...engine.frame import Dim, resolve_dim
 from ...engine.splits.direct import Region
 from ...lattice.integer import Matrix, Vector
@@ -20,13 +21,23 @@ from .mosaic import Tiling
 
 
 class Layout(NamedTuple):
-    """What subbands remember of their analysis; None for what is not known."""
+    """What subbands remember of their analysis; None for what is not known.
+
+    An exported graph serves many sizes and can return only tensors, so its subbands have the empty
+    `shape`, and None for `padding` if they may have any.
+    """
 
     shape: Vector | None
     dims: Vector | None
     mode: Modes | None = None
     matrices: tuple[Matrix, ...] | None = None
-    padding: tuple[tuple[Region, ...], ...] = ()
+    padding: tuple[tuple[Region, ...], ...] | None = ()
+
+
+_LOST = (
+    "these subbands come from a graph that was exported for any size, so they do not know {}; "
+    "rebuild them with Subbands(c.low, c.details, shape), or export the inverse too"
+)
 
 
 class Shapes(NamedTuple):
@@ -72,7 +83,7 @@ class Subbands(Container):
         given = [band for band in (low, *self.details) if band is not None] or [low]
         for band in given:
             _checks.tensor(band)
-        size = None if shape is None else sizes(shape)
+        size = None if shape is None else as_size(shape)
         ndim = len(dim) if isinstance(dim, Sequence) else 1 if dim is not None else len(size or ())
         self._layout = Layout(
             size, resolve_dim(dim, ndim, given[0].ndim - (low is None)) if ndim else None
@@ -81,7 +92,7 @@ class Subbands(Container):
     @property
     def shape(self) -> Vector | None:
         """The signal's sizes along the transformed axes."""
-        return fixed(self._layout.shape)
+        return self._layout.shape or None
 
     def map(self, fn: Callable[..., Tensor], *others: "Subbands", low: bool = True) -> "Subbands":
         """Apply `fn` to each tensor, along with its match in `others`; `low=False` spares `low`."""
@@ -160,6 +171,22 @@ class Subbands(Container):
     def _build(low: Tensor, details: Iterable[Tensor], layout: Layout) -> "Subbands":
         return Subbands._assemble((low, list(details)), layout)
 
+    def _size(self) -> Vector | None:
+        """Return the size for an inverse, or None for the largest that fits."""
+        if self._layout.shape is not None and len(self._layout.shape) == 0:
+            raise ValueError(_LOST.format("their signal's size"))
+        return self._layout.shape
+
+    def _context(self) -> tuple[Any, ...]:
+        shape, dims, mode, matrices, padding = self._layout
+        pads = padding is None or any([len(regions) for regions in padding])
+        if is_exported() and any([type(n) is not int for n in shape or ()]):
+            return (), dims, mode, matrices, None if pads else ()
+        if padding and pads and not is_traced():
+            # A compiled graph also lists regions that are empty at this size.
+            padding = tuple(tuple(filter(_holds_samples, regions)) for regions in padding)
+        return shape, dims, mode, matrices, padding
+
     def _dims(self) -> Vector:
         if self._layout.dims is None:
             raise ValueError("these Subbands do not know their axes; give them shape= or dim=")
@@ -185,7 +212,9 @@ class Subbands(Container):
         if any([band is None for band in (self.low, *self.details)]):
             raise ValueError("a band is None, which only an inverse reads as zeros; give it zeros")
         dims = self._dims()
-        padding = fixed(self._layout.padding) or ((),) * len(self.details)
+        if self._layout.padding is None:
+            raise ValueError(_LOST.format("which samples are padding"))
+        padding = self._layout.padding or ((),) * len(self.details)
         details = [
             Part(band, (min(dims) - 1, *dims), _regions(regions, low=False))
             for band, regions in zip(self.details, padding, strict=True)
@@ -207,6 +236,10 @@ class Subbands(Container):
         )
 
 
+def _holds_samples(region: Region) -> bool:
+    return all(start < stop for start, stop, _ in region[1])
+
+
 def _regions(regions: tuple[Region, ...], low: bool) -> tuple[Region, ...]:
     """Pick the regions of band 0, or else those of the details, counted from the first detail."""
-    return tuple([(max(band - 1, 0), box) for band, box in regions if (band == 0) == low])
+    return tuple([(max(fixed(band) - 1, 0), box) for band, box in regions if (band == 0) == low])

@@ -1,13 +1,13 @@
-"""The CPU kernels: one tiled loop for every lattice, border mode and direction.
+"""The CPU kernels: one compiled loop for every lattice, border mode and direction.
 
-A level is cut into tiles that fit the cache, and each tile goes through three steps.
+Each item of the batch is cut along its first axis into strips that fit the cache, and a strip goes
+through one stage for each factor of the bank. A stage works in one of two ways.
 
-1. It is gathered into scratch memory, one channel per polyphase component or band, with its
-   halo and its borders filled in.
-2. It is filtered. With the channels flattened, every tap is a constant offset, so each
-   factor of a separable bank is one pass of long vector sums.
-3. The result is scattered, folding back whatever fell beyond the borders.
+- Along an axis that is not the last, it sums whole rows, straight from where they lie.
+- Otherwise it copies its input into scratch memory, one channel per polyphase component, with the
+  borders filled in. Every tap is then a constant offset, and the sums are long vectors.
 
-The compiled code (`loops`, `copies` and `sums`) knows nothing of lattices or borders. It follows
-tables, which `tiles`, `transfers` and `passes` build once per shape and `program` puts together.
+The compiled code (`loops`, `stages`, `moves` and `sums`) knows nothing of lattices or border modes.
+It follows `records`. Those that take work to make (`jobs` and `links`) do not depend on the size,
+and `program` puts them together with a few integers that do.
 """

@@ -1,10 +1,11 @@
-"""The three operations on tensors, without autograd."""
+"""The three operations on tensors."""
 
 import ctypes
 import functools
 import math
 import mmap
-from collections.abc import Callable, Sequence
+import threading
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,74 +13,140 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from ...geometry.plan import Plan
-from . import loops, program, threads
-from .copies import QUEUE_HEADER, Data
-from .program import Operator, Program
+from ....lattice.integer import Vector
+from ...geometry.plan import Plans
+from ..interface import Bands, Taps, count_axes, empty_bands
+from . import loops, native, program, threads
+from .builder import address
+from .program import Compiled, Operation
+from .records import SPACING
 
 # Fewer samples than this are not worth waking another thread for.
 _SAMPLES_PER_CHUNK = 2**15
 _MOST_CHUNKS = 16
 # NumPy asks for huge pages from the same size on.
 _HUGE_BYTES = 2**22
+# Each thread of a call holds one item of woven bands, and a caller keeps its scratch memory.
+_MOST_KEPT_BYTES = 2**23
+
+_local = threading.local()
 
 
-def analysis(plans: tuple[Plan, ...], x: Tensor, taps: Sequence[Tensor], cut: bool) -> list[Tensor]:
-    count, grid = _band_shape(plans, taps)
-    bands = [_empty(x, k, *grid) for k in ((1, count - 1) if cut else (count,))]
-    code = program.transform(_operator(plans, x, bands, taps), False)
-    work = (_data([x]), _data(bands), _joined(taps), *code.tables)
-    _run(loops.transform, work, code, x, _shares(x))
+def analysis(plans: Plans, x: Tensor, taps: Taps, cut: bool) -> Bands:
+    bands = empty_bands(plans, x, taps, cut)
+    _run("analysis", plans, _dense(x), tuple([_huge(part) for part in bands]), taps)
     return bands
 
 
-def synthesis(plans: tuple[Plan, ...], bands: Sequence[Tensor], taps: Sequence[Tensor]) -> Tensor:
-    x = _empty(bands[0], *_signal_size(plans))
-    code = program.transform(_operator(plans, x, bands, taps), True)
-    work = (_data(bands), _data([x]), _joined(taps), *code.tables)
-    _run(loops.transform, work, code, x, _shares(x))
+def synthesis(plans: Plans, bands: Bands, taps: Taps, size: Vector) -> Tensor:
+    batch, _, *shape = bands[0].shape
+    x = _huge(bands[0].new_empty((batch, *size, *shape[len(size) :])))
+    _run("synthesis", plans, x, _readable(plans, bands), taps)
     return x
 
 
-def tap_gradient(
-    plans: tuple[Plan, ...], x: Tensor, bands: Sequence[Tensor], taps: Sequence[Tensor]
-) -> list[Tensor]:
-    code, joined = program.tap_gradient(_operator(plans, x, bands, taps)), _joined(taps)
-    # Each chunk has sums of its own, so the result does not depend on which thread took it.
-    shares = _shares(x, len(joined))
-    sums = np.zeros((math.prod(shares), len(joined) + threads.SPACING))
-    work = (_data([x]), _data(bands), joined, *code.tables, sums)
-    _run(loops.tap_gradient, work, code, x, shares)
-    total, gradients = sums.sum(0), []
+def tap_gradient(plans: Plans, x: Tensor, bands: Bands, taps: Taps) -> Taps:
+    total, gradients = _run("tap_gradient", plans, _dense(x), _readable(plans, bands), taps), []
     for factor in taps:
-        own, total = total[: factor.numel()], total[factor.numel() :]
-        gradients.append(torch.from_numpy(own.astype(joined.dtype).reshape(factor.shape)))
-    return gradients
+        count = factor.shape[-2] * factor.shape[-1]
+        own, total = total[:, :count], total[:, count:]
+        gradients.append(torch.tensor(own.reshape(factor.shape), dtype=x.dtype, device=x.device))
+    return tuple(gradients)
 
 
 def _run(
-    kernel: Callable[..., None],
-    work: tuple[Any, ...],
-    code: Program,
-    like: Tensor,
-    shares: tuple[int, int],
-) -> None:
-    parts, chunks = shares
-    scratch = like.new_empty(parts, code.scratch).numpy()
-    memory = (scratch, np.empty((parts, QUEUE_HEADER + code.stretches), np.int64))
-    threads.run(functools.partial(kernel, work, memory), like.shape[0] * code.tiles, parts, chunks)
+    operation: Operation, plans: Plans, x: Tensor, bands: Bands, taps: Taps
+) -> NDArray[np.float64]:
+    """Run an operation, and return the taps' gradient as `(groups, taps)` if that is the one."""
+    (batch, *shape), shapes = x.shape, tuple([tuple(factor.shape[-2:]) for factor in taps])
+    woven = not bands[0].is_contiguous()
+    code = program.build(operation, plans, shapes, tuple(shape), woven, x.itemsize)
+    taps, groups = tuple([_dense(factor) for factor in taps]), math.prod(taps[0].shape[:-2])
+    _check(code, x, bands, taps)
+    count = sum([math.prod(pair) for pair in shapes]) if operation == "tap_gradient" else 0
+    parts, chunks = _shares(x.numel(), groups * count)
+    gradients = np.zeros((parts * chunks, groups, count))
+    counters = np.zeros(SPACING * (1 + parts), np.int64)
+    scratch = _scratch(parts * code.scratch_bytes)
+    low, item = bands[0].data_ptr(), bands[0].numel() // batch
+    if len(bands) == 1:
+        details, details_item = low + item // bands[0].shape[1] * x.itemsize, item
+    else:
+        details, details_item = bands[1].data_ptr(), bands[1].numel() // batch
+    work = np.array(
+        [
+            *(code.address, x.data_ptr(), low, details, x.numel() // batch, item, details_item),
+            *(groups, batch * code.strips, parts, chunks, address(counters)),
+            *(address(scratch), address(gradients), *[factor.data_ptr() for factor in taps]),
+        ],
+        np.int64,
+    )
+    threads.run(_kernel(x.itemsize)[0], address(work), parts)
+    return np.asarray(gradients.sum(0) if count else gradients[0])
 
 
-def _shares(signal: Tensor, least: int = 0) -> tuple[int, int]:
+def _check(code: Compiled, x: Tensor, bands: Bands, taps: Taps) -> None:
+    """Check all that the kernel takes on trust."""
+    count, rest = math.prod([factor.shape[-2] for factor in taps]), x.shape[1 + len(code.grid) :]
+    counts = (count,) if len(bands) == 1 else (1, count - 1)
+    shapes = [(x.shape[0], k, *code.grid, *rest) for k in counts]
+    if [part.shape for part in bands] != shapes:
+        raise ValueError(
+            f"a signal of shape {tuple(x.shape)} has bands of shapes {shapes}, "
+            f"got {[tuple(part.shape) for part in bands]}"
+        )
+    if x.dtype not in (torch.float32, torch.float64) or any(
+        [tensor.dtype != x.dtype or not tensor.is_cpu for tensor in (*bands, *taps)]
+    ):
+        raise TypeError(f"the bands and the taps must all be {x.dtype}, and on the CPU")
+    if any([factor.shape[:-2] != taps[0].shape[:-2] for factor in taps]):
+        raise ValueError("the taps of all factors must have the same number of groups")
+
+
+def _shares(samples: int, least: int) -> tuple[int, int]:
     """Return how many threads to use, and into how many chunks to cut each one's part."""
-    pieces = signal.numel() // max(_SAMPLES_PER_CHUNK, least)
+    pieces = samples // max(_SAMPLES_PER_CHUNK, least)
     parts = max(1, min(threads.available(), pieces))
     return parts, max(1, min(_MOST_CHUNKS, pieces // parts))
 
 
-def _empty(like: Tensor, *shape: int) -> Tensor:
-    """Allocate a batch. A large one asks for huge pages, which spare most of its page faults."""
-    tensor = like.new_empty(like.shape[0], *shape)
+@functools.cache
+def _kernel(itemsize: int) -> tuple[Any, Any]:
+    """Return the kernel as a function of an address, and the object that owns its code."""
+    owner = native.kernel(loops.run, f"float{8 * itemsize}")
+    return ctypes.CFUNCTYPE(None, ctypes.c_void_p)(owner.address), owner
+
+
+def _scratch(count: int) -> NDArray[np.uint8]:
+    """Return at least `count` bytes that start on a cache line."""
+    kept: NDArray[np.uint8] | None = getattr(_local, "scratch", None)
+    if kept is not None and len(kept) >= count:
+        return kept
+    memory = np.empty(count + 64, np.uint8)
+    memory = memory[-address(memory) % 64 :]
+    if count <= _MOST_KEPT_BYTES:
+        _local.scratch = memory
+    return memory
+
+
+def _dense(tensor: Tensor) -> Tensor:
+    """Return a tensor whose memory holds its values, in order and aligned."""
+    if tensor.is_neg() or tensor.data_ptr() % tensor.itemsize:
+        return tensor.clone(memory_format=torch.contiguous_format)
+    return tensor.contiguous()
+
+
+def _readable(plans: Plans, bands: Sequence[Tensor]) -> Bands:
+    """Return dense bands, or whole ones that are woven as `empty_bands` makes them."""
+    y = bands[0]
+    woven = len(bands) == 1 and y.ndim > 2 + count_axes(plans) and y.stride(1) == 1
+    if woven and y.nbytes <= _MOST_KEPT_BYTES * y.shape[0]:
+        return (_dense(y.movedim(1, -1)).movedim(-1, 1),)
+    return tuple([_dense(part) for part in bands])
+
+
+def _huge(tensor: Tensor) -> Tensor:
+    """Ask for huge pages for a large result, which spare most of its page faults."""
     if tensor.nbytes >= _HUGE_BYTES and hasattr(mmap, "MADV_HUGEPAGE"):
         start = tensor.data_ptr() + -tensor.data_ptr() % mmap.PAGESIZE
         length = ctypes.c_size_t(tensor.nbytes - mmap.PAGESIZE)
@@ -90,48 +157,3 @@ def _empty(like: Tensor, *shape: int) -> Tensor:
 @functools.cache
 def _libc() -> ctypes.CDLL:
     return ctypes.CDLL(None)
-
-
-def _signal_size(plans: tuple[Plan, ...]) -> tuple[int, ...]:
-    return tuple([by.size for plan in plans for by in plan.extensions])
-
-
-def _band_shape(plans: tuple[Plan, ...], taps: Sequence[Tensor]) -> tuple[int, tuple[int, ...]]:
-    grid = tuple([n for plan in plans for n in plan.stencil.grid])
-    return math.prod([factor.shape[0] for factor in taps]), grid
-
-
-def _operator(
-    plans: tuple[Plan, ...], x: Tensor, bands: Sequence[Tensor], taps: Sequence[Tensor]
-) -> Operator:
-    """Describe a call, after checking all that the loops take on trust."""
-    count, grid = _band_shape(plans, taps)
-    shapes = [(x.shape[0], k, *grid) for k in ((count,) if len(bands) == 1 else (1, count - 1))]
-    if x.shape[1:] != _signal_size(plans) or [part.shape for part in bands] != shapes:
-        raise ValueError(
-            f"expected a signal of size {_signal_size(plans)} and bands of shapes {shapes}, "
-            f"got {tuple(x.shape[1:])} and {[tuple(part.shape) for part in bands]}"
-        )
-    if any(tensor.dtype != x.dtype for tensor in (*bands, *taps)):
-        raise TypeError(f"the bands and the taps must all be {x.dtype}")
-    return Operator(plans, tuple([tuple(factor.shape) for factor in taps]), x.itemsize)
-
-
-def _array(tensor: Tensor) -> NDArray[Any]:
-    return tensor.numpy(force=tensor.requires_grad or tensor.is_neg())
-
-
-def _flat(tensor: Tensor) -> NDArray[Any]:
-    return _array(tensor.contiguous()).reshape(-1)
-
-
-def _joined(taps: Sequence[Tensor]) -> NDArray[Any]:
-    return np.concatenate([_array(factor) for factor in taps], axis=None)
-
-
-def _data(tensors: Sequence[Tensor]) -> Data:
-    batch = tensors[0].shape[0]
-    first = (_flat(tensors[0]), tensors[0].numel() // batch, 0)
-    if len(tensors) == 1:
-        return first, first
-    return first, (_flat(tensors[1]), tensors[1].numel() // batch, first[1])

@@ -1,90 +1,148 @@
-"""The kernels: loops over tiles, which a team of threads shares."""
+"""The kernel: the loop over strips that every thread runs."""
 
-from typing import Any
+from .moves import copy, side_at
+from .native import (
+    NO,
+    ONE,
+    ZERO,
+    Pointer,
+    address,
+    compiled,
+    doubles,
+    index_of,
+    inline,
+    integers,
+    reader,
+    samples,
+    take,
+)
+from .records import (
+    BANDS,
+    CHANNELS,
+    ROWS,
+    SIGNAL,
+    SPACING,
+    STRIP,
+    UNWEAVE,
+    Buffer,
+    Program,
+    Stage,
+    Work,
+)
+from .simd import lanes, load, splat, store, total
+from .stages import Planes, Span, by_channels, by_rows
 
-import numpy as np
-
-from .copies import Array, Data, Transfer, foresee, move
-from .native import fork_join, inline, kernel, take
-from .sums import Passes, combine, correlate
-from .threads import CALLS, MEMBERS, SPACING, Team
-
-# Given a literal, Numba would compile the callee once more.
-_YES: Any = np.True_
-_NO: Any = np.False_
-
-# For each member of the team, its scratch memory and its queue of addresses to prefetch.
-Memory = tuple[Array, Array]
-Transform = tuple[Data, Data, Array, Transfer, Passes, Transfer]
-TapGradient = tuple[Data, Data, Array, tuple[Transfer, Transfer], Passes, Passes, Array]
-
-
-@kernel
-def transform(work: Transform, memory: Memory, team: Team) -> None:
-    """Analyse or synthesise the tiles, which are counted through the batch."""
-    if _forks(team):
-        fork_join(team.runtime, team.parts)
-        return
-    source, target, taps, inward, passes, outward = work
-    member, scratch, queue = _join(memory, team)
-    while True:
-        chunk = _next_chunk(team, member)
-        if chunk < 0:
-            return
-        for task in range(_start(team, chunk), _start(team, chunk + 1)):
-            foresee((target, outward, task), (source, inward, task + 1), queue)
-            move(source, scratch, inward, task, queue, _YES)
-            combine(scratch, taps, passes, queue)
-            move(target, scratch, outward, task, queue, _NO)
-
-
-@kernel
-def tap_gradient(work: TapGradient, memory: Memory, team: Team) -> None:
-    """Add each chunk's share of the derivative of ⟨analysis(signal), bands⟩ to its own row."""
-    if _forks(team):
-        fork_join(team.runtime, team.parts)
-        return
-    signal, bands, taps, inward, passes, products, gradients = work
-    member, scratch, queue = _join(memory, team)
-    while True:
-        chunk = _next_chunk(team, member)
-        if chunk < 0:
-            return
-        for task in range(_start(team, chunk), _start(team, chunk + 1)):
-            foresee((signal, inward[0], task + 1), (bands, inward[1], task + 1), queue)
-            move(signal, scratch, inward[0], task, queue, _YES)
-            move(bands, scratch, inward[1], task, queue, _YES)
-            combine(scratch, taps, passes, queue)
-            correlate(scratch, gradients[chunk], products, queue)
+work_at, program_at, stage_at = reader(Work), reader(Program), reader(Stage)
+buffer_at = reader(Buffer)
+_WORK_FIELDS = len(Work._fields)
 
 
-@inline
-def _forks(team: Team) -> bool:
-    """Whether this is the call from Python, and has yet to start the members."""
-    return team.runtime != 0 and take(team.counters, CALLS) == 0
-
-
-@inline
-def _join(memory: Memory, team: Team) -> tuple[int, Array, Array]:
-    """Return a new member's number, and its memory with the scratch cleared."""
-    member = take(team.counters, MEMBERS)
-    scratch = memory[0][member]
-    for i in range(len(scratch)):
-        scratch[i] = 0
-    return member, scratch, memory[1][member]
+def run(start: Pointer) -> None:
+    """Do the tasks of the `Work` at `start`, a pointer that has the type of the samples."""
+    work = work_at(address(start), 0)
+    program, counters = program_at(work.program, 0), integers(work.counters)
+    member = take(counters, 0)
+    memory = samples(start, work.scratch + member * program.scratch_bytes)
+    taps, group, unwoven = integers(address(start) + 8 * _WORK_FIELDS), -ONE, -ONE
+    _reset(memory, program)
+    for turn in range(work.parts):
+        # A thread starts on its own part, which its cache may hold, and then helps slower ones.
+        part = (member + turn) % work.parts
+        for _ in range(work.chunks):
+            taken = take(counters, SPACING * (1 + part))
+            if taken >= work.chunks:
+                break
+            chunk, chunks = part * work.chunks + taken, work.parts * work.chunks
+            for task in range(work.tasks * chunk // chunks, work.tasks * (chunk + 1) // chunks):
+                item, strip = divmod(task, program.strips)
+                own = item % work.groups if work.groups > 1 else 0
+                if own != group:
+                    _flush(memory, work, chunk, group)
+                    _take_taps(memory, program, taps, own)
+                    group = own
+                low = program.base + strip * program.span if strip else 0
+                high = program.base + (strip + 1) * program.span
+                high = high if strip + 1 < program.strips else program.size
+                _task(memory, work, item, (low, high), item != unwoven)
+                unwoven = item
+            _flush(memory, work, chunk, group)
 
 
 @inline
-def _next_chunk(team: Team, member: int) -> int:
-    """Return a chunk of a member's own part, which its cache may hold, or else of a slower one."""
-    for k in range(team.parts):
-        part = (member + k) % team.parts
-        taken: int = take(team.counters, SPACING * (1 + part))
-        if taken < team.chunks:
-            return part * team.chunks + taken
-    return -1
+def _task(memory: Pointer, work: Work, item: int, strip: Span, is_new: bool) -> None:
+    program = program_at(work.program, 0)
+    for s in range(program.count):
+        stage = stage_at(program.stages, s)
+        low, high = strip[0] * stage.scale, strip[1] * stage.scale
+        for other in range(stage.others):
+            source = _planes(memory, work, buffer_at(stage.source, 0), item, strip[0], other)
+            target = _planes(memory, work, buffer_at(stage.target, 0), item, strip[0], other)
+            if stage.kind == CHANNELS:
+                for first in range(low, high, stage.chunk):
+                    own = (first, min(first + stage.chunk, high))
+                    by_channels(memory, stage, source, target, own)
+            elif stage.kind == ROWS:
+                whole, first_axis = (ZERO, side_at(stage.targets, 0).size), stage.factor == 0
+                own, outer = ((low, high), (ZERO, ONE)) if first_axis else (whole, (low, high))
+                by_rows(memory, stage, source, target, own, outer)
+            elif is_new or stage.kind != UNWEAVE:
+                bands, inward = stage.target_bands, stage.kind == UNWEAVE
+                first, count = (ZERO, stage.chunk) if inward else (low, high - low)
+                shape = (ONE, ZERO, count * bands, bands, source[2])
+                woven, apart = (target[0] + first * bands, ZERO), (source[0] + first, ZERO)
+                copy(memory, woven, apart, shape, 1.0, NO, inward)
 
 
 @inline
-def _start(team: Team, chunk: int) -> int:
-    return team.tasks * chunk // (team.parts * team.chunks)
+def _planes(
+    memory: Pointer, work: Work, buffer: Buffer, item: int, first: int, other: int
+) -> Planes:
+    """Return where index 0 of the strip's axis would lie in each of a stage's bands."""
+    if buffer.where == SIGNAL:
+        low = details = index_of(memory, work.signal) + item * work.signal_item
+    elif buffer.where == BANDS:
+        low = index_of(memory, work.low) + item * work.low_item
+        details = index_of(memory, work.details) + item * work.details_item - buffer.plane
+    else:
+        low = details = buffer.start - (first * buffer.row if buffer.where == STRIP else 0)
+    band = other * buffer.other_step
+    rest = details + band * buffer.plane
+    return rest if band else low, rest, buffer.step * buffer.plane
+
+
+@compiled
+def _reset(memory: Pointer, program: Program) -> None:
+    """Forget the runs of the last call that used this memory, and clear the gradient's sums."""
+    for s in range(program.count):
+        stage = stage_at(program.stages, s)
+        for i in range(stage.ndim if stage.kind == CHANNELS else 0):
+            integers(address(memory) + side_at(stage.sources, i).runs)[1] = 0
+            integers(address(memory) + side_at(stage.targets, i).runs)[1] = 0
+        for tap in range(stage.taps if stage.correlates else 0):
+            store(memory, stage.sums + tap * lanes(memory), splat(memory, 0.0))
+
+
+@compiled
+def _take_taps(memory: Pointer, program: Program, addresses: Pointer, group: int) -> None:
+    """Put each term's two taps beside each other. A gradient needs only their weights."""
+    for s in range(program.count):
+        stage = stage_at(program.stages, s)
+        taps, which = samples(memory, addresses[stage.factor]), integers(stage.term_taps)
+        for t in range(2 * stage.term_count):
+            if stage.correlates:
+                memory[stage.values + t] = t % 2 == 0 or which[t] != which[t - 1]
+            else:
+                memory[stage.values + t] = taps[group * stage.taps + which[t]]
+
+
+@compiled
+def _flush(memory: Pointer, work: Work, chunk: int, group: int) -> None:
+    """Add the sums to the chunk's own gradient, so that it does not matter which thread took it."""
+    program = program_at(work.program, 0)
+    for s in range(program.count if group >= 0 else 0):
+        stage = stage_at(program.stages, s)
+        row = (chunk * work.groups + group) * program.taps + stage.earlier_taps
+        for tap in range(stage.taps if stage.correlates else 0):
+            at = stage.sums + tap * lanes(memory)
+            doubles(work.gradients)[row + tap] += total(load(memory, at))
+            store(memory, at, splat(memory, 0.0))

@@ -1,137 +1,134 @@
-"""Laying out a level's scratch memory, and putting its tables together."""
+"""Programs: the stages that a strip goes through, for one operation at one size."""
 
 import functools
-import itertools
 import math
-from typing import NamedTuple
-
-import numpy as np
+from typing import Literal, NamedTuple
 
 from ....lattice.integer import Vector
-from ...geometry.plan import Plan
-from . import passes, tiles, transfers
-from .passes import Pass, Passes, Sums
-from .transfers import Factor, Side, Strides, Transfer, row_major
+from ...geometry import plan as geometry
+from ...geometry.plan import Plans
+from ...geometry.stencil import reach
+from .builder import Builder, Factor, Planes
+from .records import BANDS, ITEM, SIGNAL, STRIP, UNWEAVE, WEAVE, Program
 
-# The values in the widest vector.
-_ALIGN = 16
+Operation = Literal["analysis", "synthesis", "tap_gradient"]
 
-Tables = tuple[Transfer | Passes | tuple[Transfer, Transfer], ...]
-
-
-class Operator(NamedTuple):
-    """The separable product of plans, with the shape `(bands, count)` of each one's taps."""
-
-    plans: tuple[Plan, ...]
-    taps: tuple[Vector, ...]
-    itemsize: int
+# A strip has about this many samples for each band, so that it stays in the first-level cache and
+# its sums are still long.
+_BAND_SAMPLES = 512
+_LEAST_SAMPLES = 2048
+# A strip that is copied brings its halo along, and is at least this many times as long.
+_HALOS = 4
 
 
-class Program(NamedTuple):
-    """A kernel's tables, the tiles in one item of the batch, and the memory that a tile needs."""
+class Compiled(NamedTuple):
+    """The address of a `Program`, what a call needs to know of it, and all that it points at."""
 
-    tables: Tables
-    tiles: int
-    scratch: int
-    stretches: int
-
-
-@functools.lru_cache(maxsize=256)
-def transform(operator: Operator, synthesis: bool) -> Program:
-    """Plan the analysis or its transpose. The passes alternate between two buffers."""
-    layout, count = _Layout(operator, synthesis), len(operator.plans)
-    buffers = [layout.buffer(f % 2) for f in range(count + 1)]
-    steps = [layout.forward(f, buffers[f], buffers[f + 1]) for f in range(count)]
-    inward = layout.transfer(synthesis, buffers[0], inward=True)
-    outward = layout.transfer(not synthesis, buffers[-1], inward=False)
-    return _program((inward, passes.tabulate(steps), outward), (inward, outward), layout.buffer(2))
+    address: int
+    strips: int
+    scratch_bytes: int
+    grid: Vector
+    arrays: list[object]
 
 
-@functools.lru_cache(maxsize=128)
-def tap_gradient(operator: Operator) -> Program:
-    """Plan reverse-mode differentiation of the analysis within each tile.
+@functools.lru_cache(maxsize=512)
+def build(
+    operation: Operation,
+    plans: Plans,
+    taps: tuple[Vector, ...],
+    shape: Vector,
+    woven: bool,
+    itemsize: int,
+) -> Compiled:
+    """Plan an operation on items of `shape`, with taps of shapes `(bands, count)`.
 
-    Every pass keeps its input and the gradient of its output in buffers of their own, so that
-    the gradients stay zero wherever the flat channels hold no sample.
+    `woven` bands have their band axis last in memory.
     """
-    layout, count = _Layout(operator, synthesis=False), len(operator.plans)
-    inputs = [layout.buffer(f) for f in range(count)]
-    gradients = [layout.buffer(count + f) for f in range(count)]
-    steps = [layout.forward(f, inputs[f], inputs[f + 1]) for f in range(count - 1)]
-    steps += [layout.backward(f, gradients[f], gradients[f - 1]) for f in range(count - 1, 0, -1)]
-    products = [layout.forward(f, inputs[f], gradients[f]) for f in range(count)]
-    signal = layout.transfer(False, inputs[0], inward=True)
-    bands = layout.transfer(True, gradients[-1], inward=True)
-    tables = ((signal, bands), passes.tabulate(steps), passes.tabulate(products))
-    return _program(tables, (signal, bands), layout.buffer(2 * count))
+    factors, start = [], 0
+    for i, (plan, (bands, count)) in enumerate(zip(plans, taps, strict=True)):
+        size = shape[start : start + len(plan.borders)]
+        grid = geometry.grid((plan,), size)
+        factors.append(Factor(i, geometry.fitted(plan, size), bands, count, size, grid))
+        start += len(size)
+    inner, merges = math.prod(shape[start:]), operation == "synthesis"
+    length, base, span = _strips(factors, inner, merges)
+    builder = Builder(factors, inner, itemsize, min(length, span - base))
+    subbands = _bands(builder, woven, operation != "analysis")
+    _STAGES[operation](builder, builder.planes(SIGNAL, 1, shape), subbands)
+    if woven and operation == "analysis":
+        builder.weave(WEAVE, subbands)
+    (stages, scratch), strips = builder.finish(), -(-length // span)
+    fields = (len(builder.stages), strips, length, base, span, scratch, builder.taps)
+    grid = tuple([n for factor in factors for n in factor.grid])
+    return Compiled(
+        builder.store([Program(stages, *fields)]), strips, scratch, grid, builder.arrays
+    )
 
 
-def _program(tables: Tables, sides: tuple[Transfer, Transfer], scratch: int) -> Program:
-    stretches = sum(int((tiles["end"] - tiles["low"]).max()) for tiles, *_ in sides)
-    return Program(tables, len(sides[0][0]), scratch, stretches)
+def _strips(factors: list[Factor], inner: int, merges: bool) -> tuple[int, int, int]:
+    """Return the length of the first stage's target axis, and the base and span of its strips."""
+    first = factors[0]
+    (low, span), (stride, phases, _) = reach(first.plan.stencil), first.plan.stencil
+    samples = math.prod([n for factor in factors for n in factor.size]) * inner
+    block = samples // first.size[0] * stride[0]
+    # Where rows are summed as they lie, only the other factors' bands shorten the sums.
+    wanted = max(_LEAST_SAMPLES, _BAND_SAMPLES * math.prod([factor.bands for factor in factors]))
+    blocks = -(-wanted // block)
+    if len(first.size) > 1 or (len(factors) == 1 and inner == 1):
+        blocks = max(blocks, _HALOS * ((span[0] - 1) // stride[0]))
+    if merges:
+        return first.size[0], -(-low[0] % stride[0]), blocks * stride[0]
+    return first.grid[0], 0, blocks * phases[0]
 
 
-class _Layout:
-    """A buffer is an array of channels, with an axis for each factor; a channel is a flat tile."""
+def _bands(builder: Builder, woven: bool, reads: bool) -> Planes:
+    count = math.prod([factor.bands for factor in builder.factors])
+    where = BANDS if not woven else ITEM if reads else STRIP
+    planes = builder.planes(where, count, _shape(builder, len(builder.factors), False))
+    if where == ITEM:
+        builder.weave(UNWEAVE, planes)
+    return planes
 
-    def __init__(self, operator: Operator, synthesis: bool) -> None:
-        self.operator, self.synthesis = operator, synthesis
-        self.stencils = [plan.stencil for plan in operator.plans]
-        self.axes = [axis for plan in operator.plans for axis in tiles.plan_axes(plan)]
-        ends = itertools.accumulate((len(stencil.size) for stencil in self.stencils), initial=0)
-        self.spans = [range(*pair) for pair in itertools.pairwise(ends)]
-        self.bands = [bands for bands, _ in operator.taps]
-        components = [math.prod(stencil.stride) for stencil in self.stencils]
-        outputs = [k * math.prod(s.phases) for k, s in zip(self.bands, self.stencils, strict=True)]
-        self.before, self.after = (outputs, components) if synthesis else (components, outputs)
-        widths = list(map(max, components, outputs))
-        shape = tiles.tile_shape(self.axes, synthesis, math.prod(widths) * operator.itemsize)
-        self.tilings = [
-            tiles.tiling(a, n, synthesis) for a, n in zip(self.axes, shape, strict=True)
-        ]
-        lengths = [max(tile.length for tile in tiling.patterns) for tiling in self.tilings]
-        self.pitches, self.size = row_major(lengths), math.prod(lengths)
-        # An odd number of vectors keeps the channels from competing for the same cache sets.
-        self.channel = (-(-self.size // _ALIGN) | 1) * _ALIGN
-        self.strides = row_major(widths, self.channel)
-        self.channels = math.prod(widths)
 
-    def buffer(self, number: int) -> int:
-        """Return where a buffer starts. A spare channel on each side absorbs overruns."""
-        return (number * (self.channels + 1) + 1) * self.channel + 2 * _ALIGN * number
+def _analysis(builder: Builder, signal: Planes, bands: Planes) -> None:
+    states = [signal, *_between(builder, False), bands]
+    for f in range(len(builder.factors)):
+        builder.split(f, states[f], states[f + 1])
 
-    def forward(self, f: int, source: int, target: int) -> Pass:
-        sums = self._sums(f).transposed(self._halo(f)) if self.synthesis else self._sums(f)
-        return Pass(sums, self.after[f], *self._extent(f, f + 1), source, target, self.synthesis)
 
-    def backward(self, f: int, source: int, target: int) -> Pass:
-        return Pass(self._sums(f).transposed(), self.before[f], *self._extent(f, f), source, target)
+def _synthesis(builder: Builder, signal: Planes, bands: Planes) -> None:
+    """The first factor comes first here too, so that the others need no halo."""
+    states = [bands, *_between(builder, True), signal]
+    for f in range(len(builder.factors)):
+        builder.merge(f, states[f], states[f + 1], in_order=True)
 
-    def transfer(self, banded: bool, start: int, *, inward: bool) -> Transfer:
-        sizes = [axis.grid if banded else axis.extension.size for axis in self.axes]
-        samples, band_samples = row_major(sizes), row_major(self.bands, math.prod(sizes))
-        strides, factors = [], []
-        for f, (stencil, span) in enumerate(zip(self.stencils, self.spans, strict=True)):
-            steps = stencil.phases if banded else stencil.stride
-            for i, step, channel in zip(
-                span, steps, row_major(steps, self.strides[f]), strict=True
-            ):
-                strides.append(Strides(step, channel, self.pitches[i], samples[i]))
-            bands = (self.bands[f], math.prod(steps) * self.strides[f], band_samples[f])
-            factors.append(Factor(span, *bands) if banded else Factor(span))
-        side = Side(banded, strides, factors, start, self.operator.itemsize)
-        return transfers.transfer(self.axes, self.tilings, side, inward=inward)
 
-    def _sums(self, f: int) -> Sums:
-        shapes, span = self.operator.taps, slice(self.spans[f].start, self.spans[f].stop)
-        taps = sum(map(math.prod, shapes[:f])) + np.arange(math.prod(shapes[f])).reshape(shapes[f])
-        return passes.analysis_sums(self.stencils[f], self.axes[span], self.pitches[span], taps)
+def _tap_gradient(builder: Builder, signal: Planes, bands: Planes) -> None:
+    """Differentiate the analysis in reverse mode, within each strip."""
+    inputs, gradients = [signal, *_between(builder, False)], [*_between(builder, False), bands]
+    for f in range(len(inputs) - 1):
+        builder.split(f, inputs[f], inputs[f + 1])
+    for f in range(len(inputs) - 1, -1, -1):
+        builder.split(f, inputs[f], gradients[f], correlates=True)
+        if f:
+            builder.merge(f, gradients[f], gradients[f - 1], in_order=False)
 
-    def _halo(self, f: int) -> int:
-        return sum(self.axes[i].halo * self.pitches[i] for i in self.spans[f])
 
-    def _extent(self, f: int, done: int) -> tuple[int, list[int], int]:
-        """Return a pass's stride and repeats, and the valid length after `done` passes."""
-        counts = [*self.after[:f], 1, *self.before[f + 1 :]]
-        repeats = np.indices(counts).reshape(len(counts), -1).T @ self.strides
-        return self.strides[f], repeats.tolist(), self.size - sum(map(self._halo, range(done)))
+def _between(builder: Builder, merges: bool) -> list[Planes]:
+    """Return scratch planes for what each factor but the last leaves."""
+    bands = [factor.bands for factor in builder.factors]
+    return [
+        builder.planes(
+            STRIP, math.prod(bands[f:] if merges else bands[:f]), _shape(builder, f, merges)
+        )
+        for f in range(1, len(bands))
+    ]
+
+
+def _shape(builder: Builder, done: int, merges: bool) -> Vector:
+    """Return the shape of a plane once `done` factors have run."""
+    sizes = [f.size if (f.number < done) == merges else f.grid for f in builder.factors]
+    return (*[n for size in sizes for n in size], builder.inner)
+
+
+_STAGES = {"analysis": _analysis, "synthesis": _synthesis, "tap_gradient": _tap_gradient}

@@ -3,7 +3,7 @@
 from typing import Any
 
 from llvmlite import binding, ir
-from numba.core import cgutils, config, types
+from numba.core import config, types
 from numba.extending import models, register_model
 
 from .native import call, primitive
@@ -11,13 +11,13 @@ from .native import call, primitive
 _FEATURES = config.CPU_FEATURES
 if _FEATURES is None:
     _FEATURES = binding.get_host_cpu_features().flatten()
-_BITS = 512 if "+avx512f" in _FEATURES else 256
+BITS = 512 if "+avx512f" in _FEATURES else 256
 _INDEX = ir.IntType(32)
 
 
 class _Vector(types.Type):
     def __init__(self, dtype: Any) -> None:
-        self.dtype, self.lanes = dtype, _BITS // dtype.bitwidth
+        self.dtype, self.lanes = dtype, BITS // dtype.bitwidth
         self.llvm = ir.VectorType(
             ir.FloatType() if dtype.bitwidth == 32 else ir.DoubleType(), self.lanes
         )
@@ -44,14 +44,8 @@ def _repeat(builder: Any, value: Any, lanes: int) -> Any:
     return _shuffle(builder, vector, vector, [0] * lanes)
 
 
-def _address(context: Any, builder: Any, kind: Any, array: Any, at: Any, count: Any) -> Any:
-    """Point at `array[at]`; with bounds checking on, check the `count` values from there."""
-    array = context.make_array(kind)(context, builder, array)
-    if context.enable_boundscheck:
-        with builder.if_then(builder.icmp_signed(">", count, count.type(0))):
-            for index in (at, builder.add(at, builder.sub(count, count.type(1)))):
-                cgutils.do_boundscheck(context, builder, index, array.nitems)
-    return builder.bitcast(builder.gep(array.data, [at]), _Vector(kind.dtype).llvm.as_pointer())
+def _address(builder: Any, vector: _Vector, pointer: Any, at: Any) -> Any:
+    return builder.bitcast(builder.gep(pointer, [at]), vector.llvm.as_pointer())
 
 
 def _mask(builder: Any, count: Any, lanes: int) -> Any:
@@ -81,7 +75,7 @@ def load(_: Any, array: Any, at: Any) -> Any:
     vector = _Vector(array.dtype)
 
     def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        address = _address(context, builder, array, args[0], args[1], args[1].type(vector.lanes))
+        address = _address(builder, vector, *args)
         return builder.load(address, align=1, typ=vector.llvm)
 
     return vector(array, types.intp), generate
@@ -92,7 +86,7 @@ def store(_: Any, array: Any, at: Any, value: Any) -> Any:
     """Write a vector at `array[at]`."""
 
     def generate(context: Any, builder: Any, _: Any, args: Any) -> None:
-        address = _address(context, builder, array, args[0], args[1], args[1].type(value.lanes))
+        address = _address(builder, value, *args[:2])
         builder.store(args[2], address, align=1)
 
     return types.void(array, types.intp, value), generate
@@ -104,10 +98,7 @@ def load_first(_: Any, array: Any, at: Any, count: Any) -> Any:
     vector = _Vector(array.dtype)
 
     def generate(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        address, mask = (
-            _address(context, builder, array, *args),
-            _mask(builder, args[2], vector.lanes),
-        )
+        address, mask = _address(builder, vector, *args[:2]), _mask(builder, args[2], vector.lanes)
         name, zero = f"llvm.masked.load.{vector.suffix}.p0", ir.Constant(vector.llvm, None)
         return call(builder, name, vector.llvm, address, _INDEX(1), mask, zero)
 
@@ -119,10 +110,7 @@ def store_first(_: Any, array: Any, at: Any, count: Any, value: Any) -> Any:
     """Like `store`, for fewer values than lanes."""
 
     def generate(context: Any, builder: Any, _: Any, args: Any) -> None:
-        address, mask = (
-            _address(context, builder, array, *args[:3]),
-            _mask(builder, args[2], value.lanes),
-        )
+        address, mask = _address(builder, value, *args[:2]), _mask(builder, args[2], value.lanes)
         name = f"llvm.masked.store.{value.suffix}.p0"
         call(builder, name, ir.VoidType(), args[3], address, _INDEX(1), mask)
 

@@ -1,82 +1,128 @@
-"""The compiled sums within a tile. `passes` says what their tables mean."""
+"""The compiled sums, over `rows` rows of `width` samples."""
 
-from typing import Any
+from .native import Pointer, compiled, inline, moved
+from .simd import fma, lanes, load, load_first, splat, store, store_first
 
-from .copies import Array, fetch, unsigned
-from .native import inline
-from .simd import fma, lanes, load, splat, store, total
-
-# Jobs and their terms.
-Passes = tuple[Array, Array]
+# The source, the two targets, and the distances between rows in the source and in the targets.
+Places = tuple[int, int, int, int, int]
+# Each term's offset, two values and two taps, and the four bounds of a `Job`.
+Terms = tuple[Pointer, Pointer, Pointer, int, int, int, int]
 
 
-@inline
-def combine(scratch: Array, taps: Array, passes: Passes, queue: Array) -> None:
-    """Run each job: two weighted sums of the same shifted channels, four vectors at a time."""
-    jobs, terms = passes
-    width, zero = lanes(scratch), splat(scratch, 0.0)
-    for j in range(len(jobs)):
-        source, first, second, length, start, stop = _unpack(jobs[j])
-        whole = length - length % (4 * width)
-        for i in range(0, whole, 4 * width):
-            for _ in range(start, stop, 4):
-                fetch(queue)
+@compiled
+def combine(memory: Pointer, places: Places, rows: int, width: int, terms: Terms) -> None:
+    """Write two weighted sums of shifted rows, four vectors at a time.
+
+    The last vectors overlap the ones before, which is faster than storing part of one.
+    """
+    source, first, second, source_pitch, target_pitch = places
+    offsets, values, _, start, only_first, only_second, stop = terms
+    n, zero = lanes(memory), splat(memory, 0.0)
+    if width < n:
+        _combine_narrow(memory, places, rows, width, terms)
+        return
+    if rows >= 4 and width < 16 * n and width % (4 * n):
+        s1, s2, s3 = source_pitch, 2 * source_pitch, 3 * source_pitch
+        d1, d2, d3 = target_pitch, 2 * target_pitch, 3 * target_pitch
+        high, wide = 4, n
+    else:
+        s1 = d1 = min(n, width - n)
+        s2 = d2 = min(2 * n, width - n)
+        s3 = d3 = min(3 * n, width - n)
+        high, wide = 1, min(4 * n, width)
+    row = 0
+    while row < rows:
+        row, column = min(row, rows - high), 0
+        while column < width:
+            column = min(column, width - wide)
+            p0 = moved(memory, source + row * source_pitch + column)
+            p1, p2, p3 = moved(p0, s1), moved(p0, s2), moved(p0, s3)
             a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = zero
-            for t in range(start, stop):
-                term = terms[unsigned(t)]
-                a, b = splat(taps, taps[term.first]), splat(taps, taps[term.second])
-                at = source + term.offset + i
-                x0, x1 = load(scratch, at), load(scratch, at + width)
-                x2, x3 = load(scratch, at + 2 * width), load(scratch, at + 3 * width)
+            t = start
+            while t < only_first:
+                at, a, b = (
+                    offsets[t],
+                    splat(memory, values[2 * t]),
+                    splat(memory, values[2 * t + 1]),
+                )
+                x0, x1, x2, x3 = load(p0, at), load(p1, at), load(p2, at), load(p3, at)
                 a0, a1, a2, a3 = fma(a, x0, a0), fma(a, x1, a1), fma(a, x2, a2), fma(a, x3, a3)
                 b0, b1, b2, b3 = fma(b, x0, b0), fma(b, x1, b1), fma(b, x2, b2), fma(b, x3, b3)
-            _store_four(scratch, first + i, (a0, a1, a2, a3))
-            _store_four(scratch, second + i, (b0, b1, b2, b3))
-        for i in range(whole, length, width):
-            a0 = b0 = zero
-            for t in range(start, stop):
-                term = terms[unsigned(t)]
-                x0 = load(scratch, source + term.offset + i)
-                a0 = fma(splat(taps, taps[term.first]), x0, a0)
-                b0 = fma(splat(taps, taps[term.second]), x0, b0)
-            store(scratch, first + i, a0)
-            store(scratch, second + i, b0)
+                t += 1
+            while t < only_second:
+                at, a = offsets[t], splat(memory, values[2 * t])
+                x0, x1, x2, x3 = load(p0, at), load(p1, at), load(p2, at), load(p3, at)
+                a0, a1, a2, a3 = fma(a, x0, a0), fma(a, x1, a1), fma(a, x2, a2), fma(a, x3, a3)
+                t += 1
+            while t < stop:
+                at, b = offsets[t], splat(memory, values[2 * t + 1])
+                x0, x1, x2, x3 = load(p0, at), load(p1, at), load(p2, at), load(p3, at)
+                b0, b1, b2, b3 = fma(b, x0, b0), fma(b, x1, b1), fma(b, x2, b2), fma(b, x3, b3)
+                t += 1
+            to = moved(memory, first + row * target_pitch + column)
+            store(to, 0, a0)
+            store(to, d1, a1)
+            store(to, d2, a2)
+            store(to, d3, a3)
+            to = moved(to, second - first)
+            store(to, 0, b0)
+            store(to, d1, b1)
+            store(to, d2, b2)
+            store(to, d3, b3)
+            column += wide
+        row += high
 
 
 @inline
-def correlate(scratch: Array, gradient: Array, passes: Passes, queue: Array) -> None:
-    """Differentiate each job by its taps, four terms at a time, given gradients at its targets."""
-    jobs, terms = passes
-    width, zero = lanes(scratch), splat(scratch, 0.0)
-    for j in range(len(jobs)):
-        source, first, second, length, start, stop = _unpack(jobs[j])
-        for t in range(start, stop, 4):
-            at0, at1 = source + terms[t].offset, source + terms[min(t + 1, stop - 1)].offset
-            at2 = source + terms[min(t + 2, stop - 1)].offset
-            at3 = source + terms[min(t + 3, stop - 1)].offset
-            a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = zero
-            for i in range(0, length, width):
-                if i & (4 * width - 1) == 0:
-                    fetch(queue)
-                a, b = load(scratch, first + i), load(scratch, second + i)
-                x0, x1 = load(scratch, at0 + i), load(scratch, at1 + i)
-                x2, x3 = load(scratch, at2 + i), load(scratch, at3 + i)
+def _combine_narrow(memory: Pointer, places: Places, rows: int, width: int, terms: Terms) -> None:
+    source, first, second, source_pitch, target_pitch = places
+    offsets, values, _, start, only_first, only_second, stop = terms
+    for row in range(rows):
+        a = b = splat(memory, 0.0)
+        for t in range(start, stop):
+            x = load_first(memory, source + row * source_pitch + offsets[t], width)
+            if t < only_second:
+                a = fma(splat(memory, values[2 * t]), x, a)
+            if t < only_first or t >= only_second:
+                b = fma(splat(memory, values[2 * t + 1]), x, b)
+        store_first(memory, first + row * target_pitch, width, a)
+        store_first(memory, second + row * target_pitch, width, b)
+
+
+@compiled
+def correlate(
+    memory: Pointer, places: Places, rows: int, width: int, terms: Terms, sums: int
+) -> None:
+    """Differentiate `combine` by its shared terms, four at a time, given gradients at its targets.
+
+    `sums` has a vector for each tap.
+    """
+    source, first, second, source_pitch, target_pitch = places
+    offsets, values, taps, start, stop, _, _ = terms
+    n, zero = lanes(memory), splat(memory, 0.0)
+    tail = width % n
+    for t in range(start, stop, 4):
+        at0, at1 = offsets[t], offsets[min(t + 1, stop - 1)]
+        at2, at3 = offsets[min(t + 2, stop - 1)], offsets[min(t + 3, stop - 1)]
+        a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = zero
+        for row in range(rows):
+            p = moved(memory, source + row * source_pitch)
+            p0, p1, p2, p3 = moved(p, at0), moved(p, at1), moved(p, at2), moved(p, at3)
+            left = moved(memory, first + row * target_pitch)
+            right, i = moved(left, second - first), 0
+            while i < width - tail:
+                a, b = load(left, i), load(right, i)
+                x0, x1, x2, x3 = load(p0, i), load(p1, i), load(p2, i), load(p3, i)
                 a0, a1, a2, a3 = fma(a, x0, a0), fma(a, x1, a1), fma(a, x2, a2), fma(a, x3, a3)
                 b0, b1, b2, b3 = fma(b, x0, b0), fma(b, x1, b1), fma(b, x2, b2), fma(b, x3, b3)
-            firsts = (total(a0), total(a1), total(a2), total(a3))
-            seconds = (total(b0), total(b1), total(b2), total(b3))
-            for k in range(min(4, stop - t)):
-                gradient[terms[t + k].first] += firsts[k]
-                if second != first:
-                    gradient[terms[t + k].second] += seconds[k]
-
-
-@inline
-def _unpack(job: Any) -> tuple[int, int, int, int, int, int]:
-    return job.source, job.first, job.second, job.length, job.start, job.stop
-
-
-@inline
-def _store_four(array: Array, at: int, vectors: tuple[Any, Any, Any, Any]) -> None:
-    for k in range(4):
-        store(array, at + k * lanes(array), vectors[k])
+                i += n
+            if tail:
+                a, b = load_first(left, i, tail), load_first(right, i, tail)
+                x0, x1 = load_first(p0, i, tail), load_first(p1, i, tail)
+                x2, x3 = load_first(p2, i, tail), load_first(p3, i, tail)
+                a0, a1, a2, a3 = fma(a, x0, a0), fma(a, x1, a1), fma(a, x2, a2), fma(a, x3, a3)
+                b0, b1, b2, b3 = fma(b, x0, b0), fma(b, x1, b1), fma(b, x2, b2), fma(b, x3, b3)
+        found = (a0, b0, a1, b1, a2, b2, a3, b3)
+        for k in range(2 * min(4, stop - t)):
+            at, weight = sums + taps[2 * t + k] * n, splat(memory, values[2 * t + k])
+            store(memory, at, fma(weight, found[k], load(memory, at)))

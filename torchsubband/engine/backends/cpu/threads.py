@@ -4,61 +4,53 @@ After any PyTorch operation its OpenMP workers spin for a while, and would compe
 pool for the cores. So a kernel runs on those workers where their runtime can be reached.
 """
 
+import contextlib
 import ctypes
 import functools
-from collections.abc import Callable
+import os
 from concurrent.futures import ThreadPoolExecutor
-from typing import NamedTuple
+from typing import Any
 
-import numpy as np
 import torch
-from numpy.typing import NDArray
 
+from ...._tracing import native_library
 from .. import choice
-
-# The counters that fill a cache line.
-SPACING = 8
-CALLS, MEMBERS = 0, 1
-
-
-class Team(NamedTuple):
-    """How `tasks` tiles are shared: in `parts`, one for each member, of `chunks` chunks each.
-
-    The kernel starts the members itself if there is a `runtime`. The first line of `counters` has
-    the `CALLS` and the `MEMBERS` so far, and each further one the chunks taken from a part.
-    """
-
-    tasks: int
-    parts: int
-    chunks: int
-    runtime: int
-    counters: NDArray[np.int64]
 
 
 def available() -> int:
     """Return how many threads to use. A forked child inherits a pool without its threads."""
-    return 1 if choice.is_forked() else torch.get_num_threads()
+    return torch.get_num_threads() if os.getpid() == choice.PROCESS else 1
 
 
-def run(kernel: Callable[[Team], None], tasks: int, parts: int, chunks: int) -> None:
-    """Run a kernel on `parts` threads."""
-    runtime = _openmp() if parts > 1 else 0
-    counters = np.zeros(SPACING * (1 + parts), np.int64)
-    team = Team(tasks, parts, chunks, runtime, counters)
-    others = [] if runtime else [_pool().submit(kernel, team) for _ in range(parts - 1)]
-    kernel(team)
-    for other in others:
-        other.result()
+def run(kernel: Any, work: int, parts: int) -> None:
+    """Call a C function with the address `work` on up to `parts` threads, which share its tasks."""
+    if parts == 1:
+        kernel(work)
+    elif parallel := _openmp():
+        parallel(kernel, work, parts, 0)
+    else:
+        others = []
+        # The pool refuses work once the main thread has ended. This thread then does it all.
+        with contextlib.suppress(RuntimeError):
+            for _ in range(parts - 1):
+                others.append(_pool().submit(kernel, work))
+        try:
+            kernel(work)
+        finally:
+            for other in others:
+                other.result()
 
 
 @functools.cache
-def _openmp() -> int:
-    """Return the address of `GOMP_parallel` in PyTorch's runtime, or 0."""
+def _openmp() -> Any:
+    """Return `GOMP_parallel` from PyTorch's runtime, or None."""
     try:
-        parallel = ctypes.CDLL(torch._C.__file__).GOMP_parallel
+        parallel = native_library().GOMP_parallel
     except (OSError, AttributeError):
-        return 0
-    return ctypes.cast(parallel, ctypes.c_void_p).value or 0
+        return None
+    parallel.argtypes = [ctypes.c_void_p, ctypes.c_void_p, ctypes.c_uint, ctypes.c_uint]
+    parallel.restype = None
+    return parallel
 
 
 @functools.cache

@@ -1,0 +1,55 @@
+"""Every way of running a level, on filters of any box, against the matrix of the analysis."""
+
+import os
+
+import numpy as np
+import pytest
+import torch
+from oracles import assert_close
+
+import torchsubband as tsb
+from torchsubband.engine.backends.cpu import builder, program
+from torchsubband.engine.backends.portable import convolution, windows
+from torchsubband.engine.geometry.borders import MODES
+
+CASES = int(os.environ.get("TORCHSUBBAND_FUZZ", 60))
+LATTICES = [1, 2, 3, 4, 5, (2, 2), (1, 3), "quincunx", "hexagonal", [[2, 1], [-1, 2]], "fco"]
+
+
+def draw(seed):
+    random = np.random.default_rng(seed)
+    lattice = tsb.Lattice(LATTICES[random.integers(len(LATTICES))])
+    shape, origin = random.integers(1, 6, lattice.ndim), random.integers(-9, 6, lattice.ndim)
+    taps = torch.from_numpy(random.normal(size=(random.integers(1, 6), *shape)))
+    size = random.integers(1, [70, 24, 7][lattice.ndim - 1], lattice.ndim)
+    mode = random.choice([mode for mode in MODES if mode != "mirror"] + ["periodization"] * 3)
+    x = torch.from_numpy(random.normal(size=(2, *size)))
+    return x.requires_grad_(), taps.requires_grad_(), origin.tolist(), lattice, str(mode)
+
+
+@pytest.mark.parametrize("way", ["numba", "torch", "device", "slices"])
+def test_the_backward_pass_is_the_transpose(way, monkeypatch):
+    for seed in range(CASES):
+        x, taps, origin, lattice, mode = draw(seed)
+
+        def analyze(x, taps, origin=origin, lattice=lattice, mode=mode):
+            return tsb.functional.analyze(x, tsb.Filters(taps, origin), lattice, mode=mode)
+
+        # Under `torch.func`, PyTorch differentiates the analysis by itself.
+        expected, pullback = torch.func.vjp(analyze, x, taps)
+        if not expected.numel():
+            continue
+        direction = torch.randn_like(expected)
+        with monkeypatch.context() as patch, tsb.backend("numba" if way == "numba" else "torch"):
+            patch.setattr(windows, "on_cpu", lambda x: way != "device")
+            patch.setattr(program, "build", program.build.__wrapped__)
+            if way == "slices":
+                patch.setattr(convolution, "kernel", lambda *_: None)
+            if seed % 2:
+                for name in ("_BAND_SAMPLES", "_LEAST_SAMPLES", "_HALOS"):
+                    patch.setattr(program, name, 1)
+                patch.setattr(builder, "_CHUNK_SAMPLES", 1)
+            y = analyze(x, taps)
+            found = (y, *torch.autograd.grad(y, (x, taps), direction))
+        for value, wanted in zip(found, (expected, *pullback(direction)), strict=True):
+            assert_close(value, wanted, 1e-11 * (1 + wanted.norm().item()))

@@ -1,0 +1,149 @@
+"""Windows: reading a range of positions through a border, and the transpose of that."""
+
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from ...._static import is_traced, sized, surely
+from ...._tracing import is_jit_traced
+from ....lattice.integer import Vector
+from ...geometry.borders import Border, Reads, band_weights, reads
+from ...geometry.plan import Plan
+
+
+class Window(NamedTuple):
+    """The `length` positions from `start` on an axis of `size` samples."""
+
+    border: Border
+    size: int
+    start: int
+    length: int
+
+
+def on_cpu(x: Tensor) -> bool:
+    """Whether to save arithmetic, as suits a CPU, rather than calls and memory traffic."""
+    return x.is_cpu
+
+
+def extend(x: Tensor, windows: list[Window]) -> Tensor:
+    """Return what the windows see along the last axes."""
+    axes = list(enumerate(windows, x.ndim - len(windows)))
+    if not is_traced():
+        if all([window.border.rule == "zero" or _is_inside(window) for window in windows]):
+            return _pad(x, [(-w.start, w.start + w.length - w.size) for w in windows])
+        if not on_cpu(x) and (indices := _plain_indices(windows, x.device)):
+            # One gather for all axes moves half the bytes of two, but is slow on a CPU.
+            return x[*[slice(None)] * (x.ndim - len(indices)), *indices]
+    for dim, window in axes:
+        if not _is_whole(window):
+            terms = [_weigh(_pick(x, dim, index), dim, w) for index, w in _reads(window, x.device)]
+            x = sum(terms[1:], terms[0])
+    return x
+
+
+def fold(x: Tensor, dim: int, window: Window) -> Tensor:
+    """Apply the transpose of `extend` along one axis."""
+    if _is_whole(window):
+        return x
+    total = x.new_zeros((*x.shape[:dim], window.size, *x.shape[dim + 1 :]))
+    for index, weight in _reads(window, x.device):
+        values = _weigh(x, dim, weight)
+        if is_traced() or on_cpu(x):
+            # Unlike `index_add`, this translates to ONNX with repeated indices.
+            total = total.scatter_add(dim, _along(index, dim, x).expand_as(values), values)
+        else:
+            total = total.index_add(dim, index, values)
+    return total
+
+
+def crop(x: Tensor, dim: int, start: int, length: int) -> Tensor:
+    if surely(x.shape[dim] == length):
+        return x
+    if is_traced():
+        # Whether a slice is contiguous depends on the size's parity, which a graph would guard.
+        return x.index_select(dim, torch.arange(length, device=x.device) + start)
+    return x.narrow(dim, start, length)
+
+
+def weigh_bands(y: Tensor, plan: Plan, size: Vector) -> Tensor:
+    """Apply the weights that mirror borders give to the ends of `(batch, bands, *grid)`."""
+    for axis, border in enumerate(plan.borders):
+        stride, n, count = plan.stencil.stride[axis], size[axis], y.shape[axis + 2]
+        bands = range(len(border.symmetry))
+        halves = border.inverse and len(bands) > 0 and stride == 2
+        if halves or not all([surely(border.coefficients(n, stride, k) == count) for k in bands]):
+            weights = sized(band_weights, (border, stride), (n,), y.device).to(y.dtype)
+            shape = (len(bands), *[1] * axis, count, *[1] * (len(size) - 1 - axis))
+            weights = weights.reshape(shape)
+            y = y.masked_fill(weights == 0, 0)
+            y = y * weights if halves else y
+    return y
+
+
+def _is_inside(window: Window) -> bool:
+    """Whether the window sees the axis's own samples, as they are, and nothing else."""
+    inside = window.start >= 0 and surely(window.start + window.length <= window.size)
+    return inside and not window.border.counts_ends_twice()
+
+
+def _is_whole(window: Window) -> bool:
+    # Under `jit.trace` only a size's identity is sure.
+    same = window.length is window.size if is_jit_traced() else surely(window.length == window.size)
+    return same and window.start == 0 and not window.border.counts_ends_twice()
+
+
+def _pad(x: Tensor, margins: list[tuple[int, int]]) -> Tensor:
+    """Add zeros, or with negative margins crop."""
+    if all([pair == (0, 0) for pair in margins]):
+        return x
+    sizes = x.shape[x.ndim - len(margins) :]
+    if any([min(pair) <= -n for pair, n in zip(margins, sizes, strict=True)]):
+        shape = [n + sum(pair) for pair, n in zip(margins, sizes, strict=True)]
+        return x.new_zeros((*x.shape[: x.ndim - len(margins)], *shape))
+    return torch.nn.functional.pad(x, [n for pair in margins[::-1] for n in pair])
+
+
+def _reads(window: Window, device: torch.device) -> Reads:
+    border, size, start, length = window
+    if border.multiple > 1 and surely(border.padded(size) == size):
+        border = Border(border.rule)
+    return sized(_window_reads, (border, start, length - size), (size,), device)
+
+
+def _window_reads(
+    border: Border, start: int, more: int, size: Vector, device: torch.device
+) -> Reads:
+    return reads(border, torch.arange(size[0] + more, device=device) + start, size[0])
+
+
+def _plain_indices(windows: list[Window], device: torch.device) -> list[Tensor]:
+    """Return indices that broadcast over all axes, or none if a border has weights."""
+    indices = []
+    for axis, window in enumerate(windows, 1):
+        plain = window._replace(border=Border("constant")) if _is_inside(window) else window
+        (index, weight), *others = _reads(plain, device)
+        if others or weight is not None:
+            return []
+        indices.append(index.view(-1, *[1] * (len(windows) - axis)))
+    return indices
+
+
+def _pick(x: Tensor, dim: int, index: Tensor) -> Tensor:
+    if dim < x.ndim - 1 or is_traced():
+        return x.index_select(dim, index)
+    # Along the last axis this is several times faster on a CPU.
+    return x.gather(dim, index.expand(*x.shape[:-1], -1))
+
+
+def _weigh(x: Tensor, dim: int, weight: Tensor | None) -> Tensor:
+    if weight is None:
+        return x
+    weight = _along(weight, dim, x)
+    if weight.dtype == torch.bool:
+        return torch.where(weight, x, 0)
+    return x.masked_fill(weight == 0, 0) * weight.to(x.dtype)
+
+
+def _along(values: Tensor, dim: int, like: Tensor) -> Tensor:
+    return values.view(-1, *[1] * (like.ndim - 1 - dim))
