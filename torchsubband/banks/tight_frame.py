@@ -5,17 +5,19 @@ from typing import Any
 
 import numpy as np
 import torch
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from torch import Tensor, nn
 
 from .. import _checks
 from .._static import static, table, widest
-from ..filters import Filters, Symmetry
+from ..filters import EXACT, Filters, Symmetry
 from ..lattice import LatticeLike
 from ..lattice.integer import Vector
 from ..registry import register
 from .base import Bank, perturb_
 from .parts import cascade, choices, frame_start, linear_cascade, rotations
+from .parts.frame_factorization import angles_of, factor_frame, polyphase_blocks
+from .parts.restorable import builder
 
 
 @register
@@ -93,6 +95,38 @@ class TightFrame(Bank):
         count = rotations.angle_count(bands // 2 if linear_phase else bands)
         self.angles = nn.Parameter(rotations.nudge(self.stages, count))
         self.block_angles = nn.Parameter(torch.zeros(sum([n for _, n in self._blocks()])))
+
+    @classmethod
+    @builder
+    def from_filters(cls, taps: ArrayLike | Tensor, lattice: int) -> "TightFrame":
+        """Factor the filters `(bands, length)` of a 1-D tight frame into float64 angles.
+
+        They become `analysis_filters().taps`, with zeros appended up to a multiple of the factor
+        `lattice`. The frame is `regular` if they are.
+
+        >>> taps = [[0.25, 0.5, 0.25], [0.125**0.5, 0, -(0.125**0.5)], [-0.25, 0.5, -0.25]]
+        >>> tsb.TightFrame.from_filters(taps, 1).stages
+        2
+        """
+        factor = _checks.integer("lattice", lattice, 1)
+        values = taps.numpy(force=True) if isinstance(taps, Tensor) else taps
+        blocks = polyphase_blocks(values, factor)
+        first, stages = factor_frame(blocks)
+        columns = first @ cascade.first_block(((factor,),)).T
+        regular = bool(abs(columns[:, 0] - np.eye(len(first))[0]).max() < 1e-9)
+        ranks = [rank for _, rank in stages]
+        frame = cls(factor, len(first), len(stages), regular=regular, delays=ranks).double()
+        starts = frame_start.bases(frame.lattice.rows, frame.bands, frame.axes)
+        for angles, (basis, _), start in zip(frame.angles.data, stages, starts, strict=True):
+            basis[:, -1] *= np.sign(np.linalg.det(basis @ start.T))
+            angles.copy_(torch.from_numpy(angles_of(basis @ start.T)))
+        frame.block_angles.data.copy_(torch.from_numpy(angles_of(columns[regular:, regular:])))
+        found = polyphase_blocks(frame.analysis_filters().taps.numpy(force=True), factor)
+        if not (error := abs(found - blocks).max()) <= 10 * EXACT:
+            raise ValueError(
+                f"factoring these filters magnified their rounding to {error:.3g}; use a FIRBank"
+            )
+        return frame
 
     def analysis_filters(self) -> Filters:
         box = self._box()

@@ -3,6 +3,7 @@
 from ..lattice.hexagonal import from_hexagonal, to_hexagonal
 from ..lattice.sampling import enumerate_lattices, is_admissible, self_aliasing_frequencies
 from .classical.belayneh import raise_dimension, rotation_cascade
+from .classical.framelets import double_density, ron_shen
 from .classical.halfband import bernstein_alpha, bernstein_halfband, least_squares_halfband
 from .classical.ladders import four_channel_bank, ladder_bank, three_five_bank
 from .classical.prototype import eight_band_qmf, hexagonal_qmf, prototype_qmf, quincunx_qmf
@@ -18,6 +19,7 @@ from .cosine.pseudo_qmf import pseudo_qmf
 from .fitting import FitReport, fit
 from .orthogonalizer.averaging import Orthogonalizer, orthogonalize
 from .orthogonalizer.cascade import fit_cascade
+from .quarter_shift import qshift
 
 __all__ = [
     "FitReport",
@@ -25,6 +27,7 @@ __all__ = [
     "aliasing_error",
     "bernstein_alpha",
     "bernstein_halfband",
+    "double_density",
     "eight_band_qmf",
     "enumerate_lattices",
     "fit",
@@ -41,8 +44,10 @@ __all__ = [
     "prototype_qmf",
     "pseudo_qmf",
     "qmf",
+    "qshift",
     "quincunx_qmf",
     "raise_dimension",
+    "ron_shen",
     "rotation_cascade",
     "self_aliasing_frequencies",
     "separable_polyphase",

@@ -4,6 +4,7 @@ from .aliasing import Aliasing
 from .balance import Balance
 from .base import Loss, Sum
 from .gain import CodingGain
+from .qshift import QShift
 from .regularity import Regularity
 from .smoothness import Smoothness
 from .stopband import Stopband
@@ -13,6 +14,7 @@ __all__ = [
     "Balance",
     "CodingGain",
     "Loss",
+    "QShift",
     "Regularity",
     "Smoothness",
     "Stopband",

@@ -8,6 +8,7 @@ from .conv import SubbandConv
 from .lifting import Lifting
 from .loss import SubbandLoss
 from .resample import SubbandDown, SubbandPool, SubbandUp
+from .scattering import Scattering
 from .shrink import SubbandShrink
 
 if TYPE_CHECKING:
@@ -17,6 +18,7 @@ __all__ = [
     "Lifting",
     "PerChannel",
     "RandomSubbandGain",
+    "Scattering",
     "SubbandConv",
     "SubbandDown",
     "SubbandLoss",

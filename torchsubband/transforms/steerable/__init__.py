@@ -1,0 +1,5 @@
+"""The steerable pyramid."""
+
+from .transform import SteerablePyramid
+
+__all__ = ["SteerablePyramid"]
