@@ -1,6 +1,6 @@
 """`python -m torchsubband_training` is the `torchsubband-train` command."""
 
-from .cli.command import main
+from .cli import main
 
 if __name__ == "__main__":
     main()

@@ -39,7 +39,8 @@ def spawn():
 
     def run(config, *options, **variables):
         command = [sys.executable, "-m", "torchsubband_training", "fit", "-c", config, *options]
-        variables |= {"PYTHONPATH": str(TESTS), "OMP_NUM_THREADS": "1"}
+        path = os.pathsep.join(map(str, (TESTS, TESTS.parent)))
+        variables |= {"PYTHONPATH": path, "OMP_NUM_THREADS": "1"}
         return subprocess.run(
             command, env=os.environ | variables, capture_output=True, text=True, timeout=600
         )

@@ -1,5 +1,5 @@
-"""The `torchsubband-train` command."""
+"""The work of the `torchsubband-train` command, which starts in `torchsubband_launcher`."""
 
-from .command import main
+from torchsubband_launcher.train import main
 
 __all__ = ["main"]

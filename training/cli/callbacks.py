@@ -1,6 +1,7 @@
 """What a run shows and writes as it goes: a progress bar, checkpoints, pictures and logs."""
 
 import sys
+import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -23,6 +24,8 @@ CHECKPOINT = "last.ckpt"
 
 # Drawing takes longer than many an epoch.
 _PICTURES = 4
+# The seconds between two lines of progress in a log.
+_LOG_INTERVAL = 30
 
 
 class AtomicCheckpointIO(TorchCheckpointIO):
@@ -83,12 +86,16 @@ class Pictures(pl.Callback):
 
 
 class StepBar(ProgressBar):
-    """One bar for the whole run, since an epoch here is only the time between two checkpoints."""
+    """One bar for the whole run, since an epoch here is only the time between two checkpoints.
+
+    Where standard error is no terminal, it prints a plain line now and then.
+    """
 
     def __init__(self) -> None:
         super().__init__()
         self._enabled = True
         self._bar: Any = None
+        self._line, self._due = "", 0.0
 
     def enable(self) -> None:
         self._enabled = True
@@ -103,17 +110,28 @@ class StepBar(ProgressBar):
             total=max(task.total_steps(), 0) or None,
             initial=trainer.global_step,
             unit="step",
-            mininterval=0.1 if sys.stderr.isatty() else 5,
-            disable=not self._enabled,
+            disable=not (self._enabled and sys.stderr.isatty()),
         )
+        self._due = time.monotonic() + _LOG_INTERVAL
 
     def on_train_batch_end(self, trainer: pl.Trainer, task: Any, outputs: Any, *_: Any) -> None:
         loss = float(trainer.callback_metrics["train/loss"])
-        self._bar.set_postfix(loss=f"{loss:.5g}", best=f"{task.best_loss:.5g}", refresh=False)
+        figures = f"loss={loss:.5g}, best={task.best_loss:.5g}"
+        self._bar.set_postfix_str(figures, refresh=False)
         self._bar.update(trainer.global_step - self._bar.n)
+        total = f"/{self._bar.total}" if self._bar.total else ""
+        self._line = f"step {trainer.global_step}{total}: {figures}"
+        if time.monotonic() >= self._due:
+            self._log()
 
     def on_train_end(self, trainer: pl.Trainer, task: pl.LightningModule) -> None:
+        self._log()
         self._bar.close()
+
+    def _log(self) -> None:
+        if self._enabled and self._line and not sys.stderr.isatty():
+            print(self._line, file=sys.stderr)
+        self._line, self._due = "", time.monotonic() + _LOG_INTERVAL
 
     def on_exception(self, trainer: pl.Trainer, task: pl.LightningModule, *_: Any) -> None:
         if self._bar is not None:

@@ -23,14 +23,15 @@ from tqdm.auto import tqdm  # type: ignore[import-untyped]
 import torchsubband
 from torchsubband._files import write_bytes
 from torchsubband.zoo.files import to_bytes
+from torchsubband_launcher.files import PIPE
+from torchsubband_launcher.terminal import say
+from torchsubband_launcher.train import PROGRAM
 
 from ..data.modules import PatchData, Photographs
 from ..tasks.base import DataTask, Task
 from . import cards, config_files
 from .arguments import Parser, inline_configs
 from .callbacks import BEST_BANK, CHECKPOINT, AtomicCheckpointIO, Pictures, Recorder, StepBar
-
-PROGRAM = "torchsubband-train"
 
 _TRAINER_DEFAULTS = {
     "accelerator": "cpu",
@@ -61,13 +62,10 @@ _ADVICE = (
 )
 
 
-def main(args: Sequence[str] | None = None) -> None:
-    """Run the command. A problem with the input ends it with one line and a non-zero status."""
-    try:
-        with _plain_messages():
-            _Command(inline_configs(sys.argv[1:] if args is None else args))
-    except (ValueError, OSError, ImportError) as error:
-        raise SystemExit(f"{PROGRAM}: error: {error}") from None
+def run(args: Sequence[str]) -> None:
+    """Run a command line that starts with `fit`."""
+    with _plain_messages():
+        _Command(inline_configs(args))
 
 
 class _Command(LightningCLI):
@@ -112,8 +110,10 @@ class _Command(LightningCLI):
         cards.check_notes(options.card or {})
         root = Path(options.trainer.default_root_dir or ".").expanduser()
         self.runs = root / options.name
-        self.output = Path(options.output or root / f"{options.name}.safetensors").expanduser()
-        _check_replaceable(self.output)
+        self.output = None
+        if options.output != PIPE:
+            self.output = Path(options.output or root / f"{options.name}.safetensors").expanduser()
+            _check_replaceable(self.output)
         self.checkpoint = options.ckpt_path and _find_checkpoint(options.ckpt_path, self.runs)
         settings = json.loads(self._parser("fit").dump(options, skip_unset=False, format="json"))
         self.settings: dict[str, Any] = _given(settings) | {"trainer": _given(settings["trainer"])}
@@ -163,7 +163,8 @@ class _Command(LightningCLI):
         """Train, and export the best bank."""
         # A bank that no file can hold, or a folder that cannot be made, must not cost a run.
         to_bytes(model.bank)
-        self.output.parent.mkdir(parents=True, exist_ok=True)
+        if self.output:
+            self.output.parent.mkdir(parents=True, exist_ok=True)
         try:
             self.trainer.fit(
                 model, datamodule=datamodule, ckpt_path=self.checkpoint, weights_only=True
@@ -186,13 +187,22 @@ class _Command(LightningCLI):
         for copy in copies:
             # First without its figures, so that one which cannot be measured loses nothing.
             torchsubband.save(task.bank, copy, card=card)
+        if self.config.fit.trainer.enable_progress_bar is not False:
+            say("Measuring the bank for its card", err=True)
         card["figures"] = cards.measure(task.bank, card["recipe"]["figures"]) | card["figures"]
-        for path in (*copies, self.output):
+        for path in [*copies, self.output] if self.output else copies:
             torchsubband.save(task.bank, path, card=card)
         self.pictures.draw(self.trainer, task, "final")
+        piped = self.output is None
+        if piped:
+            sys.stdout.buffer.write(to_bytes(task.bank, card=card))
+            sys.stdout.buffer.flush()
         for name, value in card["figures"].items():
-            print(f"{name}: {value:.6g}" if isinstance(value, float) else f"{name}: {value}")
-        print(f"Wrote {self.output}")
+            say(
+                f"{name}: {value:.6g}" if isinstance(value, float) else f"{name}: {value}",
+                err=piped,
+            )
+        say(f"Wrote {self.output or 'standard output'}", err=piped)
 
     def _card(self) -> dict[str, Any]:
         settings, trainer = self.settings, self.settings["trainer"]

@@ -2,46 +2,40 @@
 
 import difflib
 import re
-from importlib import resources
+import sys
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import yaml
 
 from torchsubband._checks import suggestion
+from torchsubband_launcher.configs import bundled_folder
+from torchsubband_launcher.configs import bundled_names as bundled_names
+from torchsubband_launcher.configs import locate as locate
 
-BUNDLED = Path(str(resources.files("torchsubband_training.configs")))
+BUNDLED = bundled_folder()
 MAX_BYTES = 2**20
 MAX_VALUES = 100_000
 
 
-def bundled_names() -> list[str]:
-    """Return the names of the configs that ship with the package."""
-    return sorted(path.stem for path in BUNDLED.glob("*/*.yaml"))
-
-
-def locate(name: str) -> Path:
-    """Return the file at `name`, or else the bundled config of that name, in any group."""
-    path = Path(name).expanduser()
-    if path.is_file():
-        return path
-    if path.parent != Path() and path.parts[0] != "configs":
-        raise FileNotFoundError(f"there is no config at {path}")
-    stem = path.name.removesuffix(".yaml")
-    if stem not in bundled_names():
-        raise FileNotFoundError(
-            f"{name!r} is neither a file nor a bundled config; {suggestion(stem, bundled_names())}"
-        )
-    return next(BUNDLED.glob(f"*/{stem}.yaml"))
-
-
 def read(path: Path) -> dict[str, Any]:
     """Parse a config in UTF-8, or in UTF-16 with a byte-order mark."""
-    if path.stat().st_size > MAX_BYTES:
-        raise ValueError(f"{path} is not a config: it is larger than {MAX_BYTES} bytes")
-    config = parse(path.read_bytes(), str(path))
+    with path.open("rb") as stream:
+        return _read_stream(stream, str(path))
+
+
+def read_piped() -> dict[str, Any]:
+    """Parse the config on standard input."""
+    return _read_stream(sys.stdin.buffer, "standard input")
+
+
+def _read_stream(stream: BinaryIO, source: str) -> dict[str, Any]:
+    text = stream.read(MAX_BYTES + 1)
+    if len(text) > MAX_BYTES:
+        raise ValueError(f"{source} is not a config: it is larger than {MAX_BYTES} bytes")
+    config = parse(text, source)
     if not isinstance(config, dict):
-        raise ValueError(f"{path} is not a config: it needs a `model:` section")
+        raise ValueError(f"{source} is not a config: it needs a `model:` section")
     return config
 
 

@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -64,7 +65,9 @@ class DesignTask(Task):
         for number, (function, bank, options) in enumerate(self._calls, 1):
             quiet = self.trainer.progress_bar_callback is None
             title = f"Fit {number}/{len(self._calls)}"
-            with tqdm(desc=title, unit="start", disable=quiet) as bar:
+            if not (quiet or sys.stderr.isatty()):
+                print(title, file=sys.stderr)
+            with tqdm(desc=title, unit="start", disable=quiet or not sys.stderr.isatty()) as bar:
                 reports = "progress" in inspect.signature(function).parameters
                 progress = {"progress": functools.partial(self._report, bar, number)}
                 function(bank, **options, **(progress if reports else {}))
