@@ -7,6 +7,7 @@ recordings are joined into one signal, so that each band's histogram has enough 
 """
 
 import argparse
+import functools
 import shutil
 import tempfile
 from pathlib import Path
@@ -30,6 +31,13 @@ def scores(pyramid: tsb.Pyramid, x: Tensor) -> list[float]:
     return [tsb.metrics.psnr_at_entropy(pyramid, x, rate=r, peak=level, offset=0) for r in RATES]
 
 
+@functools.cache
+def designed(bands: int, overlap: int) -> tsb.CosineBank:
+    bank = tsb.CosineBank(bands, overlap)
+    tsb.design.fit(bank, starts=1)
+    return bank
+
+
 def hold_out(speaker: str, files: list[Path]) -> dict[str, list[float]]:
     own = [file for file in files if file.name.split("_")[1] == speaker]
     with tempfile.TemporaryDirectory() as scratch:
@@ -39,13 +47,11 @@ def hold_out(speaker: str, files: list[Path]) -> dict[str, list[float]]:
             shutil.copy(file, folder)
         learned = train("audio", folder, "--trainer.enable_progress_bar=false")
     assert isinstance(learned, tsb.CosineBank)
-    selective = tsb.CosineBank(learned.bands, learned.overlap)
-    tsb.design.fit(selective, starts=1)
     pyramids = {
         "db8, 6 levels": tsb.Pyramid("db8", 6, ndim=1),
         "Sine MDCT": tsb.Pyramid(tsb.CosineBank(learned.bands)),
         "Sine MDCT, twice the bands": tsb.Pyramid(tsb.CosineBank(2 * learned.bands)),
-        "Designed by fit": tsb.Pyramid(selective),
+        "Designed by fit": tsb.Pyramid(designed(learned.bands, learned.overlap)),
         "Learned": tsb.Pyramid(learned),
     }
     x = torch.from_numpy(np.concatenate([read_sound(file).values.mean(0) for file in own]))

@@ -30,7 +30,7 @@ def test_mixed_rates_get_one_message_and_can_be_resampled(sounds):
     with pytest.raises(ValueError, match=r"2 at 8000 Hz \(ann_1.wav, ...\), 1 at 22050 Hz"):
         Audio(sounds).setup()
     for channel, gain in ((None, 1), (1, 1.5)):
-        data = Audio(sounds, sample_rate=8000, channel=channel, validation=["bob_1.FLAC"])
+        data = Audio(sounds, sample_rate=8000, channel=channel, validation=["bob_*"])
         [(name, x)] = data.held_out()
         assert name == "bob_1.FLAC" and data.describe()["sample_rate"] == 8000
         np.testing.assert_allclose(x[100:-100], gain * tone(8000)[100:-100], atol=1e-3)

@@ -19,9 +19,9 @@ from torchsubband_launcher.files import Batch
 
 from .. import _checks, apps
 from ..apps.denoising.thresholding import Threshold
-from ..io import arrays, formats, images, nifti, tiff
+from ..io import arrays, audio, formats, images, nifti, tables, tiff
 from ..io.samples import Samples, float_type
-from . import batches
+from . import batches, signals
 from .progress import progress
 
 # Signals are denoised in groups of about this many samples, which bounds the memory.
@@ -40,12 +40,15 @@ class Options:
     ndim: int | None
     key: str | None
     channel_axis: int | None
+    table: signals.TableOptions
 
 
 # By suffix. Any other file is an image, whatever it is called. An output keeps these suffixes.
 _READERS: dict[tuple[str, ...], Callable[[Path, Options], Samples]] = {
     arrays.SUFFIXES: lambda path, options: _read_array(path, options),
     nifti.SUFFIXES: lambda path, options: nifti.read_samples(path),
+    audio.SUFFIXES: lambda path, options: signals.read_sound(path, options.sigma),
+    tables.SUFFIXES: lambda path, options: signals.read_table(path, options.table),
 }
 
 
@@ -63,12 +66,18 @@ def run(batch: Batch, options: Options) -> int:
         ndim = samples.ndim
         if options.ndim is not None:
             ndim = _checks.integer("--ndim", options.ndim, 1, samples.values.ndim - samples.colour)
-        values, sigma = _denoise(samples, ndim, options, f"Denoising {source.name}")
+        title = f"Denoising {source.name}"
+        if samples.rate is None:
+            values, sigma = _denoise(samples, ndim, options, title)
+        else:
+            values, sigma = _denoise_sound(samples, samples.rate, options, title)
         samples.write(target, values)
         estimated, axes = options.sigma is None, f", in {ndim}-D"
-        return f"sigma {sigma:.3g}{' (estimated)' * estimated}{axes * (ndim > 2)}"
+        return f"sigma {sigma:.3g}{' (estimated)' * estimated}{axes * (ndim > 2)}{samples.note}"
 
-    return batches.run(batch, denoise, _default_suffix, tag="-denoised", bank=options.bank)
+    return batches.run(
+        batch, denoise, _default_suffix, tag="-denoised", bank=options.bank, wording=signals.WORDING
+    )
 
 
 def _default_suffix(source: Path) -> str:
@@ -85,6 +94,10 @@ def _read(source: Path, target: Path, options: Options) -> Samples:
     suffix = formats.named_suffix(source)
     if (options.key, options.channel_axis) != (None, None) and suffix not in arrays.SUFFIXES:
         raise ValueError(f"--key and --channel-axis are for .npy and .npz files, not for {source}")
+    if any(options.table) and suffix not in tables.SUFFIXES:
+        raise ValueError(f"--column, --delimiter, --decimal and --layout are not for {source}")
+    if options.ndim not in (None, 1) and suffix in signals.SUFFIXES:
+        raise ValueError(f"--ndim is for arrays and stacks, and {source} holds 1-D signals")
     for suffixes, read in _READERS.items():
         if suffix in suffixes:
             return read(source, options)
@@ -139,6 +152,18 @@ def _check_values(source: Path, values: NDArray[Any]) -> None:
         raise ValueError(f"{source} holds NaN or infinity; fill those samples first")
 
 
+def _denoise_sound(
+    samples: Samples, rate: int, options: Options, title: str
+) -> tuple[NDArray[Any], float]:
+    names = ("bank", "levels", "threshold", "decimated")
+    chosen = {name: value for name in names if (value := getattr(options, name)) is not None}
+
+    def denoise(x: torch.Tensor, sigma: float) -> torch.Tensor:
+        return apps.denoise(x, sigma, 1, **chosen) if chosen else apps.denoise_sound(x, rate, sigma)
+
+    return signals.denoise_channels(samples, rate, options.sigma, denoise, title)
+
+
 @torch.no_grad()
 def _denoise(
     samples: Samples, ndim: int, options: Options, title: str
@@ -149,8 +174,8 @@ def _denoise(
     colour = samples.colour and not (x == x[:1]).all()
     clean = x[:1] if samples.colour and not colour else x
     size = x.shape[-ndim:]
-    signals, power = clean.view(3 if colour else 1, -1, *size), 0.0
-    groups = signals.split(max(_GROUP // math.prod(size), 1), dim=1)
+    stack, power = clean.view(3 if colour else 1, -1, *size), 0.0
+    groups = stack.split(max(_GROUP // math.prod(size), 1), dim=1)
     with progress(title, len(groups) if len(groups) > 1 else None) as advance:
         for group in groups:
             if options.sigma is None:
@@ -166,5 +191,5 @@ def _denoise(
                 channel_axis=0,
             )
             advance()
-    sigma = math.sqrt(power / signals.shape[1]) if options.sigma is None else options.sigma
+    sigma = math.sqrt(power / stack.shape[1]) if options.sigma is None else options.sigma
     return clean.expand_as(x).numpy(), sigma

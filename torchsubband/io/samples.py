@@ -17,6 +17,8 @@ class Samples(NamedTuple):
         suffixes: What the name of a copy may end with.
         write: Writes a copy that holds other values, with the same dtype and geometry.
         colour: Whether the first axis holds red, green and blue.
+        rate: The samples a second, of a sound.
+        note: What the command's summary says of which values these are.
     """
 
     values: NDArray[Any]
@@ -24,6 +26,8 @@ class Samples(NamedTuple):
     suffixes: tuple[str, ...]
     write: Callable[[Path, NDArray[Any]], None]
     colour: bool = False
+    rate: int | None = None
+    note: str = ""
 
 
 def float_type(dtype: np.dtype[Any]) -> type[np.floating[Any]]:

@@ -6,10 +6,11 @@ from torch import Tensor
 
 from .. import _checks
 from .._static import pin
+from ..banks.parts.streaming import State
 from ..engine.frame import Frame
 from ..engine.splits import levels
 from ..registry import register
-from . import octaves
+from . import octaves, streaming
 from .base import Outline, Transform
 from .containers.subbands import Layout, Shapes, Subbands
 
@@ -92,6 +93,35 @@ class Pyramid(Transform):
         """
         self._refuse_rounding("components")
         return [self.inverse(c) for c in self.forward(x)._alone()]
+
+    def stream(
+        self, chunk: Tensor, state: State | None = None, final: bool = False
+    ) -> tuple[Subbands, State | None]:
+        """Split the next `(..., n)` of a 1-D signal, as `Bank.stream` does.
+
+        Each band's pieces join into that of `mode="zero"`, whatever this pyramid's own mode.
+
+        >>> pyramid, x = tsb.Pyramid("db4", levels=3, ndim=1), torch.randn(80)
+        >>> c, _ = pyramid.stream(x)
+        >>> start, _ = pyramid.inverse_stream(c)
+        >>> pyramid.latency, torch.allclose(start, x[: 80 - 42], atol=1e-5)
+        (42, True)
+        """
+        return streaming.analyze(self, chunk, state, final)
+
+    def inverse_stream(
+        self, c: Subbands, state: State | None = None, final: bool = False
+    ) -> tuple[Tensor, State | None]:
+        """Merge the next subbands of `stream`, and return the samples they complete and the state.
+
+        The final subbands know the signal's length, so the samples join into exactly the signal.
+        """
+        return streaming.synthesize(self, c, state, final)
+
+    @property
+    def latency(self) -> int | None:
+        """The samples by which a stream of whole hops lags, or None if this cannot stream."""
+        return streaming.latency(self)
 
     def _merge(self, c: Subbands, inverse: bool) -> Tensor:
         if not isinstance(c, Subbands):

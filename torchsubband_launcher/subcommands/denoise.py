@@ -12,6 +12,8 @@ EXAMPLES = (
     "noisy.png --sigma 25",
     "*.jpg -o clean/",
     "brain.nii.gz",
+    "speech.wav",
+    "log.csv --column ecg",
     "stack.tif --ndim 2",
     "volume.npz clean.npz --key ct --bank sym4 --threshold soft --decimated",
 )
@@ -47,18 +49,34 @@ def command(
     channel_axis: Annotated[
         int | None, Option(help="An array's axis of channels. Three are taken as RGB.")
     ] = None,
+    column: Annotated[
+        list[str] | None,
+        Option(help="A table's column, by name or from 1; repeat it. By default all but time."),
+    ] = None,
+    delimiter: Annotated[
+        str | None, Option(help="What parts a table's cells, if in doubt: , ; | tab or space.")
+    ] = None,
+    decimal: Annotated[
+        str | None, Option(help="A table's decimal mark, if in doubt: a point or a comma.")
+    ] = None,
+    layout: Annotated[
+        Literal["columns", "rows"] | None, Option(help="Where a table's signals are, if in doubt.")
+    ] = None,
     force: Force = False,
 ) -> int:
-    """Remove white noise from images and volumes.
+    """Remove white noise from images, volumes, sounds and tables.
 
-    FILE is an image, a TIFF stack, a NIfTI volume, or an array in a .npy or .npz file. Its dtype,
-    range, alpha and voxel geometry are kept. OUTPUT is by default its name with -denoised. Either
-    may be -, for a pipe.
+    FILE is an image, a TIFF stack, a NIfTI volume, an array in a .npy or .npz file, a sound, or a
+    CSV or text table. Its dtype, range, alpha, voxel geometry, sample rate and other columns are
+    kept. OUTPUT is by default its name with -denoised. Either may be -, for a pipe.
 
     Without -o a second name is the output, so always give -o with a glob such as *.jpg.
     """
     batch = plan(files, folder, force, kind)
-    from torchsubband.cli import denoise
+    from torchsubband.cli import denoise, signals
 
-    options = denoise.Options(sigma, bank, levels, threshold, decimated, ndim, key, channel_axis)
+    table = signals.TableOptions(column, delimiter, decimal, layout)
+    options = denoise.Options(
+        sigma, bank, levels, threshold, decimated, ndim, key, channel_axis, table
+    )
     return denoise.run(batch, options)

@@ -1,6 +1,7 @@
 """Data modules: random patches of images, signals and volumes, split by item."""
 
 import abc
+import fnmatch
 import hashlib
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
@@ -45,8 +46,8 @@ class PatchData(pl.LightningDataModule, abc.ABC):
     Args:
         patch: The size of a patch, along every axis or along each.
         batch_size: Patches in one step, over all processes together.
-        validation: The share of the items to hold out, or their names. A single item is cut
-            in two along its first axis.
+        validation: The share of the items to hold out, or their names, in which `*` and `?`
+            are wildcards. A single item is cut in two along its first axis.
         steps_per_epoch: Steps between two validations and checkpoints.
         validation_batches: How many batches, always the same, one validation takes.
         flips: Reverse each axis at random.
@@ -324,12 +325,17 @@ class Arrays(PatchData):
         return sources.array_items(files, self.ndim, self.key, self.scale)
 
 
-def _split_by_name(items: list[Item], held: list[str]) -> Parts:
-    names = [item.name for item in items]
-    for name in held:
-        if name not in names:
-            hint = _checks.suggestion(name, names)
-            raise ValueError(f"validation names {name!r}, which is no usable item; {hint}")
-    if len(set(held)) == len(items):
+def _split_by_name(items: list[Item], patterns: list[str]) -> Parts:
+    names, held = [item.name for item in items], set[str]()
+    for pattern in patterns:
+        # Names hold brackets of their own, so only * and ? are special.
+        found = (
+            [pattern] if pattern in names else fnmatch.filter(names, pattern.replace("[", "[[]"))
+        )
+        if not found:
+            hint = _checks.suggestion(pattern, names)
+            raise ValueError(f"validation names {pattern!r}, which is no usable item; {hint}")
+        held.update(found)
+    if len(held) == len(items):
         raise ValueError("validation names every item, which leaves none to train on")
     return [i for i in items if i.name not in held], [i for i in items if i.name in held]
