@@ -122,6 +122,10 @@ class CosineBank(Bank):
     def _analysis_and_dual(self) -> tuple[Filters, None]:
         return self.analysis_filters(), None
 
+    def _tap_builders(self) -> tuple[str, ...]:
+        is_short = 2 * self.overlap * self.bands <= _FEW_TAPS
+        return ("prototype", "_analysis_and_dual") if is_short else ("prototype",)
+
     def _most_zeros(self) -> int:
         return 2 * self.overlap
 

@@ -80,7 +80,9 @@ class PQMF(Restorable):
         dual, skipped = self._aligned(self.subbands * self.synthesis_filter[0])
         y = torch.nn.functional.pad(x, (skipped, (dual.shape[0] - 1) // self.subbands - skipped))
         shape = (*x.shape[:-2], self.subbands * x.shape[-1])
-        merged = functional.synthesize(y, dual.reversed(), self.subbands, shape=shape, mode="zero")
+        merged = functional.synthesize(
+            y, dual.reversed(), self.subbands, shape=shape, mode="zero", partner=dual
+        )
         return merged.unsqueeze(-2)
 
     def extra_repr(self) -> str:

@@ -20,20 +20,17 @@ from ...engine.splits.direct import Call, Split, make_call
 State: TypeAlias = tuple[Tensor, ...]
 Prepare: TypeAlias = Callable[[Call], Sequence[Split]]
 
+# More frames than any filter spans.
+_ANY_FRAMES = 2**30
+
 
 class Stage:
     """One level of a stream, with hop M and filters whose common support has L taps."""
 
     def __init__(self, split: Split) -> None:
         self.split, self.hop = split, split.matrix[0][0]
-        # n samples give ⌊(n + L − 1)/M⌋ frames, so L shows in where that number first rises.
-        whole, low, high = self._frames(1), 1, self.hop + 1
-        while high - low > 1:
-            middle = (low + high) // 2
-            low, high = (low, middle) if self._frames(middle) > whole else (middle, high)
-        self.delay = whole * self.hop + 1 - high
-        if self.delay < 0:
-            raise ValueError(f"filters shorter than their hop of {self.hop} cannot be streamed")
+        # L − M, by which the frames outgrow the signal.
+        self.delay = _ANY_FRAMES * self.hop - levels.largest_input(split, (_ANY_FRAMES,))[0]
         # The earlier frames that overlap a new one. At least one, so that no state is empty.
         self.history = max(-(-self.delay // self.hop), 1)
 
