@@ -81,7 +81,8 @@ def build_split(waves: Sequence[Wave], call: Call) -> Split:
         elif isinstance(wave, Bank):
             splits.append(wave._split(call))
         else:
-            splits.append(FilterSplit(((2,),), wave, None, call, "a wavelet given by its filters"))
+            halving = integer.diagonal_matrix((2,) * wave.ndim)
+            splits.append(FilterSplit(halving, wave, None, call, "a wavelet given by its filters"))
     return upright_product(splits)
 
 
