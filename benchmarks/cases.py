@@ -1,10 +1,14 @@
 """The inputs and banks that are timed."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import pywt
+from torch import Tensor
 
 import torchsubband as tsb
+
+Trip = Callable[[Tensor], Tensor]
 
 
 class Case(NamedTuple):
@@ -50,3 +54,21 @@ CASES = {
         Case("8x8", IMAGES, (8, 3), 1),
     )
 }
+LARGE = ("images", "features", "haar", "large", "audio", "volume")
+
+
+def trip(pyramid: tsb.Pyramid, backend: Any = None) -> Trip:
+    """Return a round trip, on the back end of this name if one is given."""
+
+    def run(x: Tensor) -> Tensor:
+        return pyramid.inverse(pyramid(x))
+
+    return run if backend is None else tsb.backend(backend)(run)
+
+
+def step(run: Trip, x: Tensor) -> Tensor:
+    """Backpropagate x itself through a round trip, which must give x again."""
+    leaf = x.detach().requires_grad_()
+    run(leaf).backward(x)
+    assert leaf.grad is not None
+    return leaf.grad

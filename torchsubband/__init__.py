@@ -18,6 +18,7 @@ from .banks import (
     SeparableBank,
     TightFrame,
     TreeBank,
+    freeze,
 )
 from .engine import backend
 from .filters import Filters
@@ -75,6 +76,7 @@ __all__ = [
     "backend",
     "card",
     "design",
+    "freeze",
     "functional",
     "list_banks",
     "load",

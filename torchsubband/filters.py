@@ -111,7 +111,7 @@ class Filters:
 
     def reversed(self) -> "Filters":
         """Return `h_k[−n]`: the synthesis filters of an orthogonal bank."""
-        origin, support, symmetry = _reverse(*self._structure(), fixed(self.symmetry))
+        (_, origin, support), symmetry = reversed_structure(self._structure(), fixed(self.symmetry))
         taps = self.taps.flip(tuple(range(1, self.ndim + 1)))
         return Filters(taps, origin, support=support, symmetry=symmetry)
 
@@ -166,7 +166,7 @@ class Filters:
         return f"Filters(bands={self.bands}, shape={self.shape}, origin={self.origin})"
 
     def _structure(self) -> "Structure":
-        return self.shape, fixed(self.origin), fixed(self.support)
+        return self.shape, *fixed((self.origin, self.support))
 
     def _live_taps(self) -> Tensor:
         """Return the taps on the support, as `(bands, count)`."""
@@ -285,13 +285,13 @@ def _live_index(structure: Structure) -> NDArray[np.int64]:
 
 
 @static
-def _reverse(
-    shape: Vector, origin: Vector, support: Vector | None, symmetry: Symmetry | None
-) -> tuple[Vector, Vector | None, Symmetry | None]:
-    last = math.prod(shape) - 1
+def reversed_structure(
+    structure: Structure, symmetry: Symmetry | None
+) -> tuple[Structure, Symmetry | None]:
+    shape, origin, support = structure
+    origin = tuple(1 - start - n for start, n in zip(origin, shape, strict=True))
     return (
-        tuple(1 - start - n for start, n in zip(origin, shape, strict=True)),
-        support and tuple(last - i for i in support[::-1]),
+        (shape, origin, support and tuple(math.prod(shape) - 1 - i for i in support[::-1])),
         symmetry and tuple(tuple((-s, sign) for s, sign in band) for band in symmetry),
     )
 

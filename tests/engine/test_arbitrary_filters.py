@@ -27,7 +27,7 @@ def draw(seed):
     return x.requires_grad_(), taps.requires_grad_(), origin.tolist(), lattice, str(mode)
 
 
-@pytest.mark.parametrize("way", ["numba", "torch", "device", "slices"])
+@pytest.mark.parametrize("way", ["numba", "torch", "auto", "device", "slices"])
 def test_the_backward_pass_is_the_transpose(way, monkeypatch):
     for seed in range(CASES):
         x, taps, origin, lattice, mode = draw(seed)
@@ -40,7 +40,10 @@ def test_the_backward_pass_is_the_transpose(way, monkeypatch):
         if not expected.numel():
             continue
         direction = torch.randn_like(expected)
-        with monkeypatch.context() as patch, tsb.backend("numba" if way == "numba" else "torch"):
+        with (
+            monkeypatch.context() as patch,
+            tsb.backend(way if way in ("numba", "auto") else "torch"),
+        ):
             patch.setattr(windows, "on_cpu", lambda x: way != "device")
             patch.setattr(program, "build", program.build.__wrapped__)
             if way == "slices":

@@ -41,6 +41,7 @@ def test_every_form_gives_the_same(mode, form, monkeypatch):
     for transform, size in transforms(mode):
         expected = results(transform, size)
         with monkeypatch.context() as patch:
+            patch.setenv("TORCHSUBBAND_BACKEND", "torch")
             if form == "device":
                 patch.setattr(windows, "on_cpu", lambda x: False)
             else:

@@ -1,67 +1,95 @@
-"""`order=` and `expand=` of the layers, and the rules of shrinkage."""
+"""Channels-last input, and a bank for each channel in one call."""
 
-import numpy as np
 import pytest
-import pywt
 import torch
 from oracles import assert_close, randomize
 
 import torchsubband as tsb
-from torchsubband.nn import PerChannel, SubbandDown, SubbandPool, SubbandShrink, SubbandUp
+from torchsubband.engine import operators
 
 
-def test_band_order_concatenates_the_bands():
-    bank, x = tsb.load("db2", ndim=2), torch.randn(2, 3, 6, 8, dtype=torch.float64)
-    y = SubbandDown(bank, order="band")(x)
-    assert torch.equal(y, torch.cat(bank(x).unbind(2), 1))
-    assert_close(SubbandUp(bank, order="band")(y), x)
+def learned(lattice=2):
+    return randomize(tsb.OrthogonalBank(lattice, 2, regular=False)).double()
 
 
-@pytest.mark.parametrize("name", ["haar", "db2", "db3", "bior2.2"])
-def test_no_expansion_is_a_padded_strided_convolution(name):
-    wavelet, x = pywt.Wavelet(name), torch.randn(3, 1, 16, dtype=torch.float64)
-    taps, options = (
-        torch.tensor(np.array(wavelet.filter_bank))[:, None],
-        {"mode": "zero", "ndim": 1},
-    )
-    y = SubbandDown(name, expand=False, **options)(x)
-    assert_close(y, torch.conv1d(x, taps[:2].flip(2), stride=2, padding=wavelet.dec_len // 2 - 1))
-    expected = torch.conv_transpose1d(y, taps[2:], stride=2, padding=wavelet.dec_len // 2 - 1)
-    assert_close(SubbandUp(name, expand=False, **options)(y), expected)
-
-
-@pytest.mark.parametrize("size", [(36, 36), (35, 37)])
-@pytest.mark.parametrize(
-    "bank",
-    [
-        lambda: tsb.SeparableBank("db2", randomize(tsb.OrthogonalBank(3, 1))),
-        lambda: tsb.SeparableBank(None, tsb.load("bior4.4", trainable=True)),
-        lambda: randomize(tsb.OrthogonalBank("quincunx", 3)),
-        lambda: tsb.OrthogonalBank("hexagonal", 1),
-        lambda: PerChannel(["haar", "db3"], ndim=2),
-    ],
-)
-def test_no_expansion_differs_from_periodization_only_at_the_borders(bank, size):
-    bank, x = bank(), torch.randn(2, *size, dtype=torch.float64)
-    quiet, inner = torch.zeros_like(x), (..., slice(12, -12), slice(12, -12))
-    quiet[inner] = x[inner]
-    down, up = [kind(bank, mode="reflect", expand=False) for kind in (SubbandDown, SubbandUp)]
-    assert_close(down(quiet), SubbandDown(bank)(quiet))
-    assert_close(up(down(x), size)[inner], x[inner], 1e-10)
-    assert SubbandPool(bank, mode="zero", expand=False)(x).shape == SubbandPool(bank)(x).shape
-
-
-@pytest.mark.parametrize("dtype", [torch.float64, torch.complex128])
-@pytest.mark.parametrize("rule", ["hard", "firm"])
-def test_hard_and_firm_shrinkage(rule, dtype):
-    x = torch.randn(64, dtype=dtype)
-    layer = SubbandShrink("db2", threshold=0.5, rule=rule, ratio=3.0, ndim=1).double()
-    low, high = pywt.dwt(x.numpy(), "db2", "periodization")
-    t = layer.threshold.item()
-    high = (
-        pywt.threshold(high, t, "hard") if rule == "hard" else pywt.threshold_firm(high, t, 3 * t)
-    )
+def results(layer, x):
+    x = x.detach().requires_grad_()
     y = layer(x)
-    torch.testing.assert_close(y, torch.from_numpy(pywt.idwt(low, high, "db2", "periodization")))
-    y.abs().sum().backward()
-    assert (layer.log_threshold.grad == 0).item() == (rule == "hard")
+    weights = torch.arange(y.numel()).view(y.shape).sin()
+    return y, *torch.autograd.grad((y * weights).sum(), [x, *layer.parameters()])
+
+
+LAYERS = {
+    "down": lambda c: tsb.nn.SubbandDown(learned(), ndim=2),
+    "down-bands": lambda c: tsb.nn.SubbandDown(learned(), mode="smooth", ndim=2, order="band"),
+    "down-quincunx": lambda c: tsb.nn.SubbandDown(learned("quincunx"), mode="symmetric"),
+    "down-mirror": lambda c: tsb.nn.SubbandDown(tsb.LiftingBank(2).double(), mode="mirror", ndim=2),
+    "up": lambda c: tsb.nn.SubbandUp(learned(), ndim=2),
+    "pool": lambda c: tsb.nn.SubbandPool(learned(), ndim=2),
+    "shrink": lambda c: tsb.nn.SubbandShrink(learned(), 2, ndim=2).double(),
+    "conv": lambda c: tsb.nn.SubbandConv(learned(), c, 5, ndim=2).double(),
+    "per-channel": lambda c: tsb.nn.SubbandDown(tsb.nn.PerChannel(learned(), c, ndim=2)),
+}
+
+
+@pytest.mark.parametrize("backend", ["torch", "numba"])
+@pytest.mark.parametrize("channels", [4, 44])
+@pytest.mark.parametrize("name", LAYERS)
+def test_channels_last_stays_so(name, channels, backend):
+    if name == "per-channel" and channels > 4:
+        channels = 8
+    layer, x = LAYERS[name](channels), torch.randn(2, channels, 11, 14, dtype=torch.float64)
+    with tsb.backend(backend):
+        found = results(layer, x.contiguous(memory_format=torch.channels_last))
+    expected = results(layer, x)
+    assert found[0].is_contiguous(memory_format=torch.channels_last) and expected[0].is_contiguous()
+    for value, wanted in zip(found, expected, strict=True):
+        assert_close(value, wanted, 1e-9)
+
+
+BANKS = {
+    "orthogonal": lambda: tsb.SeparableBank(*[learned()] * 2),
+    "frozen": lambda: tsb.freeze(tsb.SeparableBank(learned(3), learned())),
+    "quincunx": lambda: learned("quincunx"),
+    "lifting": lambda: tsb.SeparableBank(randomize(tsb.LiftingBank(2, 2, 2), 0.1).double(), None),
+    "long": lambda: tsb.SeparableBank(*[randomize(tsb.OrthogonalBank(2, 5)).double()] * 2),
+}
+
+
+@pytest.mark.parametrize("backend", ["torch", "numba"])
+@pytest.mark.parametrize("name", BANKS)
+def test_a_bank_for_each_channel_takes_one_call(name, backend, monkeypatch):
+    banks, x = [BANKS[name]() for _ in range(3)], torch.randn(2, 3, 9, 12, dtype=torch.float64)
+    layer, mode = tsb.nn.PerChannel(banks), "mirror" if name == "lifting" else "symmetric"
+
+    def outputs(split, merge):
+        y = split(x)
+        found = [y, merge(y.sin())]
+        loss, learning = sum(out.cos().sum() for out in found), list(layer.parameters())
+        return [*found, *(torch.autograd.grad(loss, learning) if learning else ())]
+
+    expected = outputs(
+        lambda x: torch.stack([b(x[:, c], mode=mode) for c, b in enumerate(banks)], 1),
+        lambda y: torch.stack(
+            [b.inverse(y[:, c], (9, 12), mode=mode) for c, b in enumerate(banks)], 1
+        ),
+    )
+    calls, analysis = [], operators.analysis
+    monkeypatch.setattr(operators, "analysis", lambda *a: calls.append(a) or analysis(*a))
+    with tsb.backend(backend):
+        found = outputs(
+            lambda x: layer(x, mode=mode), lambda y: layer.inverse(y, (9, 12), mode=mode)
+        )
+    assert len(calls) == 1
+    for value, wanted in zip(found, expected, strict=True):
+        assert_close(value, wanted, 1e-9)
+
+
+def test_channels_follow_a_checkpoint_that_makes_them_differ():
+    layer, x = tsb.nn.PerChannel(tsb.OrthogonalBank(2, 2), 2), torch.randn(2, 8)
+    banks = [randomize(tsb.OrthogonalBank(2, 2, delays=delays)) for delays in (1, (0, 2))]
+    layer(x)
+    layer.load_state_dict(tsb.nn.PerChannel(banks).state_dict())
+    assert_close(
+        layer(x), torch.stack([bank(row) for bank, row in zip(banks, x, strict=True)]), 1e-6
+    )

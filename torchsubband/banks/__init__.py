@@ -4,6 +4,7 @@ from .base import Bank
 from .bernstein import BernsteinBank
 from .cosine import CosineBank
 from .fir import FIRBank
+from .freezing import freeze
 from .lifting import LiftingBank
 from .linear_phase import LinearPhaseBank
 from .orthogonal import OrthogonalBank
@@ -26,4 +27,5 @@ __all__ = [
     "SeparableBank",
     "TightFrame",
     "TreeBank",
+    "freeze",
 ]

@@ -9,6 +9,7 @@ import torch
 from torch import Tensor, nn
 
 from .. import _checks
+from .._fx import leaf
 from .._modes import ModeLike, call_mode, each_axis, read_mode
 from ..engine.frame import Dim
 from ..engine.splits import single
@@ -56,6 +57,7 @@ class Bank(BankState, abc.ABC):
         # Nor do its shortcuts hold for new filters, which they would bypass.
         if vars(cls).keys() & {"analysis_filters", "synthesis_filters"}:
             hooks = {"_split", "_axis_factors", "_analysis_and_dual", "_maps_integers"}
+            hooks |= {"_tap_builders"}
             for hook in hooks - vars(cls).keys():
                 setattr(cls, hook, getattr(Bank, hook))
 
@@ -95,6 +97,7 @@ class Bank(BankState, abc.ABC):
             analysis, synthesis = self.analysis_filters(), self.synthesis_filters()
         return round_trip_error(analysis, synthesis, self.lattice) <= EXACT
 
+    @leaf
     def forward(self, x: Tensor, *, mode: ModeLike = "periodization", dim: Dim = None) -> Tensor:
         """Split `(..., *size)` into subbands `(..., M, *grid)`.
 
@@ -107,6 +110,7 @@ class Bank(BankState, abc.ABC):
         ndim, (prepare, plain) = self.lattice.ndim, self._in_mode(mode)
         return single.analyze(prepare, x, ndim, plain, dim, integers=self._maps_integers())
 
+    @leaf
     def inverse(
         self,
         y: Tensor,
@@ -130,6 +134,7 @@ class Bank(BankState, abc.ABC):
         prepare, plain = self._in_mode(mode)
         return single.merge(prepare, y, ndim, plain, dim, shape, inverse=True, integers=integers)
 
+    @leaf
     def adjoint(
         self,
         y: Tensor,
@@ -223,6 +228,11 @@ class Bank(BankState, abc.ABC):
     def _analysis_and_dual(self) -> tuple[Filters, Filters | None]:
         """Return the analysis filters and the reversed synthesis filters, or None if the same."""
         return self.analysis_filters(), self.synthesis_filters().reversed()
+
+    def _tap_builders(self) -> tuple[str, ...]:
+        """Name the methods whose results `freeze` keeps. A combined bank leaves it to its parts."""
+        own = ("analysis_filters", "synthesis_filters", "_analysis_and_dual")
+        return () if self._parts() else own
 
     def _parts(self) -> list["Bank"]:
         """Return the banks that this one combines."""

@@ -10,6 +10,7 @@ from torch import Tensor
 
 from .. import _checks
 from .._static import widest
+from ..engine.splits.direct import Call, FilterSplit, Split
 from ..filters import EXACT, Filters, Symmetry, check_declared, round_trip_error
 from ..lattice import LatticeLike
 from ..registry import register
@@ -81,6 +82,13 @@ class FIRBank(Bank):
         filters = {"analysis": self.analysis_filters(), "synthesis": self.synthesis_filters()}
         marked = {"approximate": True} if self.approximate else {}
         return {"lattice": self.lattice, **filters, **marked}
+
+    def _split(self, call: Call) -> Split:
+        sides = self._filters(self.analysis_taps, 0), self._filters(self.synthesis_taps, 1)
+        return FilterSplit(self.lattice.rows, *sides, call, "this FIRBank", reverse=True)
+
+    def _tap_builders(self) -> tuple[str, ...]:
+        return ()
 
     def _filters(self, taps: Tensor, side: int) -> Filters:
         if taps.dtype in (torch.float16, torch.bfloat16) and not taps.requires_grad:

@@ -18,7 +18,8 @@ from ..registry import register
 from .base import Bank, perturb_
 from .parts import cascade, choices, conditioning, ladder, moments
 
-# Steps pass over the data more often, so they win only if filters take this many times the work.
+# Steps pass over the data more often, so they win only on a CPU, and only if filters take this many
+# times the work.
 _STEPS_PAY = 6.0
 
 
@@ -126,23 +127,28 @@ class LiftingBank(Bank):
         return self._sides(*self._steps_and_gains())
 
     def _split(self, call: Call) -> Split:
+        if not self._needs_steps(call):
+            analysis, dual = self._analysis_and_dual()
+            if conditioning.can_inspect(analysis.taps):
+                conditioning.warn_if_lost("LiftingBank", analysis.taps, dual.taps, call.dtype)
+            return FilterSplit(self.lattice.rows, analysis, dual, call, "this LiftingBank")
         steps, gains = self._steps_and_gains()
         if not self.integer and conditioning.can_inspect(gains):
             self._check_conditioning(steps, gains, call.dtype)
-        if not self._needs_steps(call.mode):
-            analysis, dual = self._sides(steps, gains)
-            return FilterSplit(self.lattice.rows, analysis, dual, call, "this LiftingBank")
         rungs = self._ladder.rungs
         chain = [Step(rungs[k].target, rungs[k].offsets, taps) for k, taps in enumerate(steps)]
         return LiftingSplit(self.lattice.rows, chain, gains, call, rounds=self.integer)
 
-    def _needs_steps(self, mode: str) -> bool:
+    def _tap_builders(self) -> tuple[str, ...]:
+        return (*super()._tap_builders(), "_steps_and_gains")
+
+    def _needs_steps(self, call: Call) -> bool:
         if self.integer:
             return True
-        if mode == "mirror":
+        if call.mode == "mirror":
             return not (self.symmetric and self.lattice.rows == ((2,),))
         pays = self.lattice.ndim > 1 and ladder.filter_cost(self._ladder) > _STEPS_PAY
-        return mode == "periodization" and pays
+        return call.mode == "periodization" and call.device.type == "cpu" and pays
 
     def _check_conditioning(self, steps: list[Tensor], gains: Tensor, dtype: torch.dtype) -> None:
         # No step can magnify by more than 1 + Σ|taps|, which usually spares building the filters.

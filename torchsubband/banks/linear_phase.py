@@ -92,10 +92,10 @@ class LinearPhaseBank(Bank):
         self.overhang_taps = nn.Parameter(torch.zeros(sum(self.overhang)))
 
     def analysis_filters(self) -> Filters:
-        return self._sides()[0]
+        return self._analysis_and_dual()[0]
 
     def synthesis_filters(self) -> Filters:
-        return self._sides()[1].reversed()
+        return self._analysis_and_dual()[1].reversed()
 
     def arguments(self) -> dict[str, Any]:
         arguments = cascade.arguments(self.lattice, self.axes, self.regular)
@@ -103,9 +103,6 @@ class LinearPhaseBank(Bank):
         return arguments | {"overhang": self.overhang} if any(self.overhang) else arguments
 
     def _analysis_and_dual(self) -> tuple[Filters, Filters]:
-        return self._sides()
-
-    def _sides(self) -> tuple[Filters, Filters]:
         signs, stage_signs = choices.signs(self.signs), choices.signs(self.stage_signs)
         taps = linear_cascade.build_taps(self._form, self._blocks(), stage_signs)
         angles = (self.angles, self.stretch_angles, self.block_angles, self.block_stretch_angles)
@@ -125,7 +122,7 @@ class LinearPhaseBank(Bank):
         axes = linear_cascade.per_block(form, self.block_stretch_angles, self.stretch_angles, dtype)
         start = linear_cascade.identity(form.size, logs)
         turn, stretch = rotations.rotate(torch.stack([turns, axes]), start).unbind(0)
-        return (turn @ stretch * gains) @ stretch.mT
+        return (turn @ stretch * gains) @ stretch.transpose(-1, -2)
 
     def _bounded(self, logs: Tensor) -> Tensor:
         """Scale log gains back until the product of the stages' condition numbers is in bounds."""
@@ -164,7 +161,7 @@ class LinearPhaseBank(Bank):
         return counts
 
     def _split(self, call: Call) -> Split:
-        analysis, dual = self._sides()
+        analysis, dual = self._analysis_and_dual()
         if conditioning.can_inspect(analysis.taps):
             conditioning.warn_if_lost("LinearPhaseBank", analysis.taps, dual.taps, call.dtype)
         owner = f"this LinearPhaseBank with symmetry={self.symmetry!r}"

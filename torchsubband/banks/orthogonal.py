@@ -15,10 +15,11 @@ from ..lattice import LatticeLike
 from ..lattice.integer import Vector
 from ..registry import register
 from .base import Bank, perturb_
-from .parts import cascade, choices, linear_cascade, rotations
+from .parts import cascade, choices, linear_cascade, rotations, two_channels
+from .parts.conditioning import can_inspect
 from .parts.factorization import factor_lowpass
 from .parts.linear_cascade import SymmetryKind
-from .parts.restorable import builder
+from .parts.restorable import builder, has_values
 
 _HAAR_SYMMETRY = (((-1, 1),), ((-1, -1),))
 
@@ -59,6 +60,7 @@ class OrthogonalBank(Bank):
     delays: Tensor
     stage_signs: Tensor
     _choices = ("signs", "delays", "stage_signs")
+    _delays_one = False
 
     def __init__(
         self,
@@ -102,6 +104,7 @@ class OrthogonalBank(Bank):
             last = rotations.angle_count(bands - regular)
         self.angles = nn.Parameter(angles)
         self.block_angles = nn.Parameter(torch.zeros(last))
+        self._values_changed()
 
     @classmethod
     @builder
@@ -132,18 +135,12 @@ class OrthogonalBank(Bank):
     def analysis_filters(self) -> Filters:
         if self._form is not None:
             return self._symmetric_filters(self._form)
-        box, device = cascade.cascade(self.lattice.rows, self.axes), self.angles.device
-        dtype = widest(device)
-        block = table(cascade.first_block, (self.lattice.rows,), dtype, device)
-        turned = rotations.rotate(self.block_angles.to(dtype), block[int(self.regular) :])
-        taps = cascade.place(torch.cat([block[:1], turned]) if self.regular else turned, box)
-        if self.stages:
-            ranks = table(_ranks, (self.lattice.bands, self.axes), torch.int64, device)
-            delayed = torch.diag_embed((ranks < self.delays.round().unsqueeze(1)).to(dtype))
-            bases = rotations.rotate(self.angles.to(dtype), delayed)
-            projectors = (bases @ bases.mT).unbind(0)
-            for projector, shift in zip(projectors[::-1], box.shifts[::-1], strict=True):
-                taps = torch.addmm(taps, projector, taps.roll(shift, 1) - taps)
+        box = cascade.cascade(self.lattice.rows, self.axes)
+        if self._is_plain_pair():
+            angles = torch.cat([self.angles.flatten(), self.block_angles])
+            taps = two_channels.taps(self.lattice.rows, self.axes, angles.to(widest(angles.device)))
+        else:
+            taps = cascade.with_empty(self._stage_by_stage(box), self.angles, self.block_angles)
         is_haar = self.regular and not self.stages and self.lattice.rows == ((2,),)
         return cascade.to_filters(self._signed(taps), box, _HAAR_SYMMETRY if is_haar else None)
 
@@ -156,16 +153,48 @@ class OrthogonalBank(Bank):
             return arguments
         return arguments | {"linear_phase": True, "symmetry": self._form.symmetry}
 
+    def _is_plain_pair(self) -> bool:
+        """Whether this is a short cascade of two channels, of which each stage delays one."""
+        if not self._delays_one:
+            return False
+        # Where it costs nothing, do not trust that the buffer is as it was last seen.
+        return not can_inspect(self.delays) or self._read_delays()
+
+    def _read_delays(self) -> bool:
+        return all([round(count) == 1 for count in self.delays.tolist()])
+
+    def _values_changed(self) -> None:
+        is_pair = self.lattice.bands == 2 and self._form is None
+        if is_pair and self.stages <= two_channels.MOST_STAGES and has_values(self.delays):
+            self._delays_one = self.stages + self.block_angles.numel() > 0 and self._read_delays()
+
+    def _stage_by_stage(self, box: cascade.Cascade) -> Tensor:
+        bands, device = self.lattice.bands, self.angles.device
+        dtype = widest(device)
+        block = table(cascade.first_block, (self.lattice.rows,), dtype, device)
+        turned = rotations.rotate(self.block_angles.to(dtype), block[int(self.regular) :])
+        taps = cascade.place(torch.cat([block[:1], turned]) if self.regular else turned, box)
+        if self.stages:
+            ranks = table(_ranks, (bands, self.axes), torch.int64, device)
+            delayed = (ranks < self.delays.round().unsqueeze(1)).unsqueeze(1)
+            bases = rotations.rotate(self.angles.to(dtype), linear_cascade.identity(bands, taps))
+            projectors = ((bases * delayed.to(dtype)) @ bases.transpose(1, 2)).unbind(0)
+            for projector, shift in zip(projectors[::-1], box.shifts[::-1], strict=True):
+                taps = torch.addmm(taps, projector, taps.roll(shift, 1) - taps)
+        return taps
+
     def _symmetric_filters(self, form: linear_cascade.Form) -> Filters:
         dtype = widest(self.angles.device)
         angles = linear_cascade.per_block(form, self.block_angles, self.angles, dtype)
         blocks = rotations.rotate(angles, linear_cascade.identity(form.size, angles))
         taps = linear_cascade.build_taps(form, blocks, choices.signs(self.stage_signs))
+        taps = cascade.with_empty(taps, self.angles, self.block_angles)
         return linear_cascade.to_filters(form, self._signed(taps))
 
     def _signed(self, taps: Tensor) -> Tensor:
-        signs = choices.signs(self.signs).unsqueeze(1)
-        return cascade.with_empty(taps, self.angles, self.block_angles) * signs
+        if can_inspect(self.signs) and min(self.signs.tolist()) >= 0:
+            return taps
+        return taps * choices.signs(self.signs).unsqueeze(1)
 
     def _analysis_and_dual(self) -> tuple[Filters, None]:
         return self.analysis_filters(), None

@@ -91,6 +91,9 @@ class RotatedBank(Bank):
             )
         return _RotatedSplit(self.bank._split(call), self._rotation().to(call.device, call.dtype))
 
+    def _tap_builders(self) -> tuple[str, ...]:
+        return ("_rotation",)
+
     def _parts(self) -> list[Bank]:
         return [self.bank]
 

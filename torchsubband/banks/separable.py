@@ -79,7 +79,7 @@ class SeparableBank(Bank):
         return Bank._split(self, call)
 
     def _maps_integers(self) -> bool:
-        return self._parts()[0]._maps_integers()
+        return any([bank._maps_integers() for bank in self.factors])
 
     def _iterates(self) -> bool:
         return all(bank._iterates() for bank in self._parts())
@@ -101,6 +101,9 @@ class _Untouched(Bank):
 
     def synthesis_filters(self) -> Filters:
         return self.analysis_filters()
+
+    def _tap_builders(self) -> tuple[str, ...]:
+        return ()
 
     def _split(self, call: Call) -> Split:
         one = _impulse(call.dtype, call.device)

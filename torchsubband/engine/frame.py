@@ -47,7 +47,7 @@ def resolve_dim(dim: Dim, ndim: int, rank: int) -> Vector:
 
 def is_channels_last(x: Tensor) -> bool:
     """Whether the channels of `(batch, channels, ...)` lie closer in memory than its last axis."""
-    if x.ndim < 3 or is_exported():
+    if x.ndim < 4 or is_exported():
         return False
     return 0 < x.stride(1) < x.stride(-1) and x.shape[1] > 1 and not x.is_contiguous()
 
@@ -99,7 +99,13 @@ class Frame:
     def keep_channels_last(self, like: Tensor) -> None:
         """If `like` has many channels, last in memory, give them to the engine as a last axis."""
         last = self.dims == tuple(range(-len(self.dims), 0))
-        if last and len(self.leading) == 2 and not self.dtype.is_complex and is_channels_last(like):
+        if (
+            last
+            and len(self.dims) > 1
+            and len(self.leading) == 2
+            and not self.dtype.is_complex
+            and is_channels_last(like)
+        ):
             self._channels_last = self.leading[1] >= _MANY_CHANNELS
 
     def enter(self, x: Tensor, *, banded: bool = False) -> Tensor:

@@ -11,6 +11,7 @@ from .. import _checks, registry
 from .._modes import ModeLike, read_mode
 from ..banks import Bank
 from ..banks.parts.names import BankLike
+from ..engine.frame import is_channels_last
 from ..lattice.integer import Vector
 from ..transforms import Pyramid, Undecimated
 from ..transforms.base import Transform
@@ -96,6 +97,13 @@ def from_channels(y: Tensor, ndim: int, bands: int, order: Order) -> Tensor:
     if order == "band":
         return torch.unflatten(y, axis, (bands, y.shape[axis] // bands)).transpose(axis - 1, axis)
     return torch.unflatten(y, axis, (y.shape[axis] // bands, bands))
+
+
+def laid_out_like(x: Tensor, result: Tensor) -> Tensor:
+    """Return a layer's result channels-last if its input is, as a convolution does."""
+    if result.ndim != x.ndim or not is_channels_last(x):
+        return result
+    return result.movedim(1, -1).contiguous().movedim(-1, 1)
 
 
 def widen(x: Tensor) -> Tensor:

@@ -7,9 +7,10 @@ import torch
 from torch import Tensor, nn
 
 from .. import _checks
+from .._fx import leaf
 from ..engine import Mode
 from ..transforms import Subbands
-from ._shared import PyramidLike, check_channels, detail_counts, resolve_pyramid
+from ._shared import PyramidLike, check_channels, detail_counts, laid_out_like, resolve_pyramid
 
 _CONVOLUTIONS: dict[int, Callable[..., Tensor]] = {
     1: nn.functional.conv1d,
@@ -79,6 +80,7 @@ class SubbandConv(nn.Module):
         for parameter in self.parameters(recurse=False):
             nn.init.uniform_(parameter, -bound, bound)
 
+    @leaf
     def forward(self, x: Tensor) -> Tensor:
         """Return the filtered channels."""
         ndim = self.transform.ndim
@@ -87,7 +89,7 @@ class SubbandConv(nn.Module):
         *weights, last = self.weight.to(x.dtype).split([*detail_counts(self.transform), 1])
         c.details = [self._convolve(*pair) for pair in zip(c.details, weights, strict=True)]
         c.low = self._convolve(c.low.unsqueeze(-ndim - 1), last).squeeze(-ndim - 1)
-        y = self.transform.inverse(c)
+        y = laid_out_like(x, self.transform.inverse(c))
         return y if self.bias is None else y + self.bias.to(y.dtype).view(-1, *[1] * ndim)
 
     def _convolve(self, y: Tensor, weight: Tensor) -> Tensor:

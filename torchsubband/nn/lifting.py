@@ -9,11 +9,20 @@ from numpy.typing import NDArray
 from torch import Tensor, nn
 
 from .. import _checks, functional
+from .._fx import leaf
 from .._static import static, table, widest
 from ..filters import Filters
 from ..lattice import Lattice, LatticeLike, integer, layout
 from ..lattice.integer import Matrix, Vector
-from ._shared import ORDERS, Order, check_channels, check_fit, from_channels, to_channels
+from ._shared import (
+    ORDERS,
+    Order,
+    check_channels,
+    check_fit,
+    from_channels,
+    laid_out_like,
+    to_channels,
+)
 
 Steps: TypeAlias = nn.Module | Sequence[nn.Module | None] | None
 
@@ -60,6 +69,7 @@ class Lifting(nn.Module):
                 f"{len(self.update)}; fill up with None"
             )
 
+    @leaf
     def forward(self, x: Tensor) -> Tensor:
         """Return the two bands as channels. A size that does not fit repeats its last sample."""
         check_channels(x, self.ndim)
@@ -68,8 +78,10 @@ class Lifting(nn.Module):
         for predict, update in zip(self.predict, self.update, strict=True):
             high = high if predict is None else high - _run(predict, low)
             low = low if update is None else low + _run(update, high)
-        return to_channels(torch.stack([low, high], axis), self.ndim, self.order)
+        y = to_channels(torch.stack([low, high], axis), self.ndim, self.order)
+        return laid_out_like(x, y)
 
+    @leaf
     def inverse(self, y: Tensor, shape: Sequence[int] | None = None) -> Tensor:
         """Merge `(..., 2·C, *grid)` into `(..., C, *size)`; `shape` restores a padded size."""
         axis = -self.ndim - 1
@@ -78,10 +90,10 @@ class Lifting(nn.Module):
             low = low if update is None else low - _run(update, high)
             high = high if predict is None else high + _run(predict, low)
         cosets = self._cosets(y).reversed()
-        return functional.synthesize(
-            torch.stack([low, high], axis), cosets, self.lattice, shape=shape
-        )
+        bands = torch.stack([low, high], axis)
+        return laid_out_like(y, functional.synthesize(bands, cosets, self.lattice, shape=shape))
 
+    @leaf
     def log_det(self, x: Tensor) -> Tensor:
         """Return log|det| of the Jacobian for each sample of `(..., C, *size)`, as `(...)`.
 

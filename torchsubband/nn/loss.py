@@ -8,6 +8,7 @@ import torch
 from torch import Tensor, nn
 
 from .. import _checks
+from .._fx import leaf
 from ..engine import Mode
 from ..transforms import Subbands
 from ._shared import PyramidLike, resolve_pyramid, widen
@@ -59,6 +60,7 @@ class SubbandLoss(nn.Module):
             _checks.number("each of weights", weight, 0, closed=True) for weight in given
         )
 
+    @leaf
     def forward(self, input: Tensor, target: Tensor) -> Tensor:
         """Return the loss of two tensors of one shape."""
         _checks.tensor(input)

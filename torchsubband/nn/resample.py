@@ -8,6 +8,7 @@ import torch
 from torch import Tensor, nn
 
 from .. import _checks
+from .._fx import leaf
 from .._modes import ModeLike, call_mode, each_axis, expands, read_mode
 from .._static import sizes
 from ..banks import Bank
@@ -25,6 +26,7 @@ from ._shared import (
     check_fit,
     check_linear,
     from_channels,
+    laid_out_like,
     to_channels,
     widen,
 )
@@ -167,11 +169,13 @@ class SubbandDown(_Invertible):
     True
     """
 
+    @leaf
     def forward(self, x: Tensor) -> Tensor:
         """Return the subbands as channels."""
         check_channels(x, self.ndim)
-        return to_channels(self._analyze(x), self.ndim, self.order)
+        return laid_out_like(x, to_channels(self._analyze(x), self.ndim, self.order))
 
+    @leaf
     def log_det(self, x: Tensor) -> Tensor:
         """Return log|det| of the Jacobian for each sample of `(..., C, *size)`, as `(...)`.
 
@@ -196,10 +200,12 @@ class SubbandUp(_Invertible):
     (torch.Size([1, 3, 16, 16]), torch.Size([1, 3, 15, 16]))
     """
 
+    @leaf
     def forward(self, y: Tensor, shape: Sequence[int] | None = None) -> Tensor:
         """Merge the channels. `shape`, such as a skip connection's, restores a padded size."""
-        return self._synthesize(self._unflatten(y), shape)
+        return laid_out_like(y, self._synthesize(self._unflatten(y), shape))
 
+    @leaf
     def log_det(self, y: Tensor) -> Tensor:
         """Return minus `SubbandDown.log_det` for each sample of `(..., C·M, *grid)`."""
         channels, _, *grid = sizes(self._unflatten(y).shape[-self.ndim - 2 :])
@@ -236,10 +242,12 @@ class SubbandPool(_Level):
         for part in channel_banks(self.bank):
             check_linear(part)
 
+    @leaf
     def forward(self, x: Tensor) -> Tensor:
         """Return the pooled channels."""
         y = self._analyze(widen(x))
-        return (y.select(-self.ndim - 1, 0) / math.sqrt(self.bank.lattice.bands)).to(x.dtype)
+        low = y.select(-self.ndim - 1, 0) / math.sqrt(self.bank.lattice.bands)
+        return laid_out_like(x, low.to(x.dtype))
 
 
 def _log_det_per_block(bank: Bank) -> Tensor:

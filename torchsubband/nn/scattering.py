@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from torch import Tensor, nn
 
 from .. import _checks
+from .._fx import leaf
 from .._static import is_traced
 from ..banks.parts.names import BankLike
 from ..banks.parts.restorable import Restorable
@@ -15,7 +16,7 @@ from ..transforms import DualTree
 from ..transforms.dual_tree.level import TreeLevel
 from ..transforms.dual_tree.transform import TreeMode
 from ..transforms.pairs import real_frame
-from ._shared import check_channels
+from ._shared import check_channels, laid_out_like
 
 
 class Scattering(Restorable):
@@ -54,12 +55,14 @@ class Scattering(Restorable):
         self.bias = _checks.number("bias", bias, 0, closed=True)
         self.transform = DualTree(bank, self.order, ndim=2, first=first, mode=mode)
 
+    @leaf
     def forward(self, x: Tensor) -> Tensor:
         """Return the groups as channels."""
         check_channels(x, 2)
         frame = real_frame(x, None, 2, "Scattering")
         levels = self.transform._levels(make_call(frame, x, self.transform.mode), inverse=False)
-        return scatter(x.to(frame.working_dtype), levels, Modulus(self.bias)).to(x.dtype)
+        y = scatter(x.to(frame.working_dtype), levels, Modulus(self.bias))
+        return laid_out_like(x, y.to(x.dtype))
 
     def extra_repr(self) -> str:
         return f"order={self.order}, bias={self.bias}"

@@ -7,10 +7,18 @@ import torch
 from torch import Tensor, nn
 
 from .. import _checks
+from .._fx import leaf
 from .._modes import ModeLike
 from ..banks.parts.restorable import Restorable
 from ..transforms import Subbands
-from ._shared import PyramidLike, check_channels, detail_counts, resolve_pyramid, widen
+from ._shared import (
+    PyramidLike,
+    check_channels,
+    detail_counts,
+    laid_out_like,
+    resolve_pyramid,
+    widen,
+)
 
 
 class SubbandShrink(Restorable):
@@ -62,6 +70,7 @@ class SubbandShrink(Restorable):
         """The threshold of each detail band, finest level first: `(bands,)` or `(C, bands)`."""
         return self.log_threshold.exp()
 
+    @leaf
     def forward(self, x: Tensor) -> Tensor:
         """Return the shrunk signal."""
         ndim = self.transform.ndim
@@ -73,7 +82,7 @@ class SubbandShrink(Restorable):
             self._shrink(bands, threshold.reshape(*threshold.shape, *[1] * ndim))
             for bands, threshold in zip(c.details, thresholds, strict=True)
         ]
-        return self.transform.inverse(c).to(x.dtype)
+        return laid_out_like(x, self.transform.inverse(c).to(x.dtype))
 
     def _shrink(self, y: Tensor, threshold: Tensor) -> Tensor:
         modulus = y.abs()

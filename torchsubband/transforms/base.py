@@ -8,6 +8,7 @@ import torch
 from torch import Tensor, nn
 
 from .. import _checks
+from .._fx import leaf
 from .._modes import ModeLike, call_mode, each_axis, is_plain, read_mode
 from .._static import comparable, sizes
 from ..banks import Bank
@@ -32,6 +33,12 @@ class Transform(nn.Module):
 
     # Whether `levels` may be 0 or "max", and whether `mode` may be "orthogonal" or one an axis.
     _any_depth = _any_mode = False
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        for name in vars(cls).keys() & {"forward", "inverse", "adjoint"}:
+            if cls.__module__.startswith(f"{__package__}."):
+                setattr(cls, name, leaf(vars(cls)[name]))
 
     def __init__(
         self,

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from torch import Tensor, nn
 
 from .. import _checks
+from .._fx import leaf
 from .._static import constant, widest
 from ..banks.parts.restorable import Restorable
 from ..engine.frame import check_dim, resolve_dim
@@ -99,6 +100,7 @@ class ContinuousWavelet(Restorable):
         """
         return _checks.number("sample_rate", sample_rate, 0) * self.centers / self.scales
 
+    @leaf
     def forward(self, x: Tensor) -> Subbands:
         """Return the residual and the coefficients of `(..., T)`."""
         _checks.tensor(x)
@@ -121,10 +123,12 @@ class ContinuousWavelet(Restorable):
             Layout((x.shape[axis],), (axis,)),
         )
 
+    @leaf
     def inverse(self, c: Subbands) -> Tensor:
         """Return the signal. Changed coefficients give the nearest, in weighted least squares."""
         return self._merge(c, inverse=True)
 
+    @leaf
     def adjoint(self, c: Subbands) -> Tensor:
         """Apply the transpose of the analysis, with real and imaginary parts as coordinates."""
         return self._merge(c, inverse=False)

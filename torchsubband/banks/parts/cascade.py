@@ -11,6 +11,7 @@ from torch import Tensor
 
 from ... import _checks
 from ..._static import constant, static
+from ..._tracing import is_exported
 from ...filters import Filters, Symmetry, enclose
 from ...lattice import Lattice, integer, layout
 from ...lattice.integer import Matrix, Vector
@@ -71,7 +72,7 @@ def with_empty(taps: Tensor, *parameters: Tensor) -> Tensor:
     """Put the empty ones of these parameters in the graph, as DistributedDataParallel requires."""
     empty = [parameter.flatten() for parameter in parameters if not parameter.numel()]
     # The ONNX exporter refuses to join tensors that are all empty.
-    return taps + torch.cat(empty).sum() if empty and not torch.compiler.is_exporting() else taps
+    return taps + torch.cat(empty).sum() if empty and not is_exported() else taps
 
 
 def check_lattice(lattice: Lattice, family: str) -> None:

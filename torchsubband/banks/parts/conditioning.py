@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..._static import is_eager
+from ..._tracing import is_eager, is_plain
 
 # The relative error of a round trip at which float32 counts as lost.
 _LOST = 1e-4
@@ -14,7 +14,7 @@ _LOST = 1e-4
 
 def can_inspect(tensor: Tensor) -> bool:
     """Whether values can be read without stalling a device or breaking a trace."""
-    return is_eager() and tensor.device.type == "cpu"
+    return is_eager() and tensor.is_cpu and is_plain(tensor)
 
 
 def is_lost(gain: float, dtype: torch.dtype) -> bool:

@@ -1,7 +1,7 @@
 """`BankList`: banks in order, of which some may be the same."""
 
 from collections.abc import Iterator, Sequence
-from typing import overload
+from typing import Any, overload
 
 from torch import nn
 
@@ -38,7 +38,8 @@ class BankList(nn.Module):
         return bank
 
     def __iter__(self) -> Iterator[Bank]:
-        return iter([getattr(self, name) for name in self._names])
+        banks: Any = self._modules
+        return iter([banks[name] for name in self._names])
 
     def extra_repr(self) -> str:
         return f"order={', '.join(self._names)}" if len(self._modules) < len(self) else ""

@@ -21,6 +21,8 @@ class BankState(Restorable):
     _choices: ClassVar[tuple[str, ...]] = ()
     # Whether it was loaded frozen, so that its user expects the filters of that name.
     _named = False
+    # Whether it had parameters before `freeze` made them buffers.
+    _was_learned = False
 
     def register_buffer(self, name: str, tensor: Tensor | None, persistent: bool = True) -> None:
         if name in self._choices and tensor is not None and tensor.dtype != choices.DTYPE:
@@ -41,6 +43,9 @@ class BankState(Restorable):
 
     def _held_choices(self) -> dict[str, Tensor]:
         return {name: t for name in self._choices if (t := self._buffers.get(name)) is not None}
+
+    def _has_no_parameters(self) -> bool:
+        return not self._was_learned and next(self.parameters(), None) is None
 
     def _frozen(self) -> dict[str, Tensor]:
         """Return the real-valued tensors that are not trained."""
@@ -112,7 +117,7 @@ class BankState(Restorable):
         self._widen_parameters(state_dict, prefix)
         missing, before = args[1], len(args[1])
         super()._load_from_state_dict(state_dict, prefix, metadata, *args)
-        if not given and next(self.parameters(), None) is None:
+        if not given and self._has_no_parameters():
             # The constructor gave the whole bank, so a checkpoint from before it was added will do.
             missing[before:] = [key for key in missing[before:] if key[len(prefix) :] not in own]
             if metadata.get("assign_to_params_buffers") and any(t.is_meta for t in own.values()):
@@ -150,7 +155,7 @@ class BankState(Restorable):
 
     def _warn_if_replaced(self, prefix: str) -> None:
         own = self._own()
-        is_fixed = self._named or next(self.parameters(), None) is None
+        is_fixed = self._named or self._has_no_parameters()
         if not is_fixed or any(t.requires_grad or not has_values(t) for t in own.values()):
             return
         # An average of equal values differs from them in the last bits.

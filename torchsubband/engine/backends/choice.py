@@ -14,7 +14,7 @@ from torch import Tensor
 
 from ... import _checks
 from ..._tracing import is_eager, is_exported, is_plain, is_transformed
-from . import portable
+from . import portable, tiny
 from .interface import Backend, ChannelsInBatch
 
 Name = Literal["auto", "torch", "numba"]
@@ -58,13 +58,13 @@ def choose(like: Tensor, scale: int = 1) -> str:
         return "torch"
     name = _wanted()
     if name == "auto" and like.numel() * scale < _LARGE:
-        return "torch"
+        return "tiny" if like.is_cpu else "torch"
     return _resolve(name, like)
 
 
 def is_portable(name: str, like: Tensor) -> bool:
-    """Whether a call that `choose` gave this name will probably take the portable back end."""
-    return name == "torch" or (name == "auto" and not like.is_cpu)
+    """Whether a call that `choose` gave this name is to get its taps as a convolution would."""
+    return name in ("torch", "tiny") or (name == "auto" and not like.is_cpu)
 
 
 def find(name: str, like: Tensor, channels: bool) -> Backend:
@@ -72,6 +72,8 @@ def find(name: str, like: Tensor, channels: bool) -> Backend:
     name = _resolve(_wanted(), like) if name == "auto" else name
     if name == "numba" and like.numel() and is_eager() and is_plain(like):
         return _kernels()
+    if name == "tiny" and not channels and is_eager():
+        return tiny
     return ChannelsInBatch(portable) if channels else portable
 
 

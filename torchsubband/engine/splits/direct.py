@@ -10,7 +10,7 @@ from torch import Tensor
 from ... import _checks
 from ..._static import as_tensor, at_least, comparable, constant, fixed, if_equal, surely
 from ..._tracing import is_exported
-from ...filters import Filters
+from ...filters import Filters, reversed_structure
 from ...lattice.integer import Matrix, Vector
 from .. import operators
 from ..backends import choice
@@ -90,24 +90,36 @@ class FilterSplit(Split):
     Args:
         dual: The reversed synthesis filters, if they are not the analysis filters.
         owner: What to call the filters' source in errors.
+        reverse: Whether `dual` is still to be reversed, which costs nothing here.
     """
 
     takes_channels = True
 
     def __init__(
-        self, matrix: Matrix, analysis: Filters, dual: Filters | None, call: Call, owner: str
+        self,
+        matrix: Matrix,
+        analysis: Filters,
+        dual: Filters | None,
+        call: Call,
+        owner: str,
+        *,
+        reverse: bool = False,
     ) -> None:
         if analysis.ndim != len(matrix):
             raise ValueError(
                 f"{owner} has {analysis.ndim}-D filters, but its lattice is {len(matrix)}-D"
             )
         self.matrix, self.bands, self.call = matrix, analysis.bands, call
-        self._sides = (analysis, analysis if dual is None else dual)
-        self._structures = (analysis._structure(), self._sides[1]._structure())
-        self._geometry = plans.geometry(matrix, self._structures, fixed(analysis.symmetry))
+        self._sides, self._reverse = (analysis, dual), reverse
+        first = second = (analysis._structure(), fixed(analysis.symmetry))
+        if dual is not None:
+            second = (dual._structure(), fixed(dual.symmetry))
+            second = reversed_structure(*second) if reverse else second
+        self._structures = (first[0], second[0])
+        self._geometry = plans.geometry(matrix, self._structures, first[1])
         self._taps: dict[int, Tensor] = {}
         self._rules = plans.mirror_rules(self._geometry) if call.mode == "mirror" else ()
-        if self._rules is None or (self._rules and self._sides[1].symmetry != analysis.symmetry):
+        if self._rules is None or (self._rules and second[1] != first[1]):
             raise ValueError(
                 f'mode="mirror" needs linear-phase filters on a rectangular lattice, symmetric '
                 f"along each axis and centred on their block, and {owner} has none; "
@@ -117,11 +129,23 @@ class FilterSplit(Split):
 
     def taps(self, inverse: bool) -> Tensor:
         """Return one side's taps, in the call's dtype and the order of a stencil."""
-        side = int(inverse and self._sides[1] is not self._sides[0])
+        analysis, dual = self._sides
+        side = int(inverse and dual is not None)
         if side not in self._taps:
-            taps = self._sides[side]._live_taps().flip(1)
+            taps = (dual if side and dual is not None else analysis)._live_taps()
+            taps = taps if side and self._reverse else taps.flip(1)
             self._taps[side] = taps.to(self.call.device, self.call.dtype)
         return self._taps[side]
+
+    def is_like(self, other: "FilterSplit") -> bool:
+        """Whether two splits differ only in the values of their taps."""
+        ours, theirs = [(s.bands, s._structures, s._geometry) for s in (self, other)]
+        return ours == theirs
+
+    def with_groups(self, taps: Tensor) -> "FilterSplit":
+        """Take `(groups, bands, count)` for the one side that will run, and return the split."""
+        self._taps, self.takes_channels = {0: taps, 1: taps}, False
+        return self
 
     def operands(self, level: Level, *, inverse: bool = False) -> Operands:
         taps = self.taps(inverse)

@@ -3,9 +3,10 @@
 import math
 from collections.abc import Callable, Sequence
 
+import torch
 from torch import Tensor
 
-from ..._static import sizes, static
+from ..._static import is_traced, sizes, static
 from ...lattice import integer, layout
 from ...lattice.integer import Matrix, Vector
 from .. import operators
@@ -117,8 +118,11 @@ class ProductSplit(Split):
         product = taps[0]
         for own in taps[1:]:
             *groups, bands, count = product.shape
-            pairs = product.view(*groups, bands, 1, count, 1) * own[..., None, :, None, :]
-            product = pairs.view(*groups, bands * own.shape[-2], count * own.shape[-1])
+            if not (groups or is_traced()):
+                product = torch.kron(product.contiguous(), own.contiguous())
+                continue
+            pairs = product.reshape(*groups, bands, 1, count, 1) * own[..., None, :, None, :]
+            product = pairs.reshape(*groups, bands * own.shape[-2], count * own.shape[-1])
         self._products[inverse] = (taps, product)
         return product
 

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from torch import Tensor
 
 from ... import _checks
+from ..._fx import leaf
 from ...banks.base import describe
 from ...banks.parts.names import BankLike
 from ...banks.parts.restorable import Restorable
@@ -72,6 +73,7 @@ class DualTree(Restorable):
         self.mode: TreeMode = mode
         self.first, self.bank = first_bank(first), qshift_bank(bank)
 
+    @leaf
     def forward(self, x: Tensor) -> Subbands:
         """Return the subbands of `(..., *size)`."""
         frame = real_frame(x, self.dim, self.ndim, "DualTree")
@@ -82,10 +84,12 @@ class DualTree(Restorable):
         layout = Layout(frame.size, frame.dims, self.mode, self._matrices())
         return Subbands._build(frame.leave(low), details, layout)
 
+    @leaf
     def inverse(self, c: Subbands) -> Tensor:
         """Return the signal, at its own size. The leading axes of `c` may have changed."""
         return self._merge(c, inverse=True)
 
+    @leaf
     def adjoint(self, c: Subbands) -> Tensor:
         """Apply the transpose of the analysis, in which a complex number is two real ones."""
         return self._merge(c, inverse=False)

@@ -6,6 +6,7 @@ import torch
 from torch import Tensor, nn
 
 from ... import _checks
+from ..._fx import leaf
 from ...banks.base import describe
 from ...banks.parts.restorable import Restorable
 from ...engine.frame import Dim, Frame, check_dim
@@ -68,6 +69,7 @@ class SteerablePyramid(Restorable):
             self.radial = nn.Parameter(torch.zeros(self.levels + 1, PIECES))
             self.angular = nn.Parameter(torch.zeros(self.levels, (self.orientations + 1) // 2))
 
+    @leaf
     def forward(self, x: Tensor) -> Subbands:
         """Return the subbands of `(..., H, W)`."""
         if self.complex:
@@ -89,6 +91,7 @@ class SteerablePyramid(Restorable):
         layout = Layout(frame.size, frame.dims, "periodization", self._matrices())
         return Subbands._build(frame.leave(low), details, layout)
 
+    @leaf
     def inverse(self, c: Subbands) -> Tensor:
         """Return the image. The leading axes of `c` may have changed."""
         check_type(c, Subbands)
@@ -114,6 +117,7 @@ class SteerablePyramid(Restorable):
         spectrum = spectrum + times(dft(packed(residual)), gains.residual)
         return frame.leave(dft(spectrum, inverse=True)[:, 0, ..., 0]).contiguous()
 
+    @leaf
     def adjoint(self, c: Subbands) -> Tensor:
         """Apply the transpose of the analysis, which is its inverse."""
         return self.inverse(c)
