@@ -204,8 +204,8 @@ def promoted(like: Tensor, others: Sequence[Tensor]) -> Tensor:
     dtype = like.dtype
     for other in others:
         _checks.tensor(other)
-        dtype = torch.promote_types(dtype, other.dtype)
-    return like.to(dtype)
+        dtype = dtype if other.dtype == dtype else torch.promote_types(dtype, other.dtype)
+    return like if like.dtype == dtype else like.to(dtype)
 
 
 def resize(x: Tensor, size: Vector) -> Tensor:

@@ -118,10 +118,11 @@ class ProductSplit(Split):
         product = taps[0]
         for own in taps[1:]:
             *groups, bands, count = product.shape
-            if not (groups or is_traced()):
+            if product.is_cpu and not (groups or is_traced()):
+                # The same, in less time.
                 product = torch.kron(product.contiguous(), own.contiguous())
                 continue
-            pairs = product.reshape(*groups, bands, 1, count, 1) * own[..., None, :, None, :]
+            pairs = product.reshape(*groups, bands, 1, count, 1) * own.unsqueeze(-2).unsqueeze(-4)
             product = pairs.reshape(*groups, bands * own.shape[-2], count * own.shape[-1])
         self._products[inverse] = (taps, product)
         return product

@@ -43,15 +43,14 @@ def analysis(plans: Plans, x: Tensor, taps: Taps, cut: bool) -> Bands:
 
 
 def synthesis(plans: Plans, bands: Bands, taps: Taps, size: Vector) -> Tensor:
-    y, stop = join(bands), len(size)
     if is_exported():
-        taps = (if_equal(taps[0], y.shape[2:], geometry.grid(plans, size)), *taps[1:])
-    factors = _factors(plans, taps, size)
+        taps = (if_equal(taps[0], bands[-1].shape[2:], geometry.grid(plans, size)), *taps[1:])
+    factors, stop, done = _factors(plans, taps, size), len(size), tuple(bands[0].shape[2:])
     for i in range(len(plans) - 1, -1, -1):
-        plan, weights = factors[i]
-        stop -= len(plans[i].borders)
-        y = _merge(_from_batch(y, weights), weights, plan, (*y.shape[2 : 2 + stop], *size[stop:]))
-    return y.squeeze(1)
+        (plan, weights), stop = factors[i], stop - len(plans[i].borders)
+        bands = (_from_batch(join(bands), weights),) if len(plans) > 1 else bands
+        bands = (_merge(bands, weights, plan, (*done[:stop], *size[stop:])),)
+    return bands[0].squeeze(1)
 
 
 def tap_gradient(plans: Plans, x: Tensor, bands: Bands, taps: Taps) -> Taps:
@@ -67,7 +66,7 @@ def tap_gradient(plans: Plans, x: Tensor, bands: Bands, taps: Taps) -> Taps:
         if gradient.numel() > own.numel():
             gradient = gradient.reshape(own.shape[0], -1, *own.shape[1:]).sum(1)
         gradients.append(gradient.reshape(own.shape))
-        y = _merge(y, weights, plan, size) if inputs else y
+        y = _merge((y,), weights, plan, size) if inputs else y
     return tuple(gradients[::-1])
 
 
@@ -117,20 +116,24 @@ def _split(x: Tensor, weights: Tensor, plan: Plan) -> Tensor:
     return weigh_bands(y, plan, size)
 
 
-def _merge(y: Tensor, weights: Tensor, plan: Plan, size: Vector) -> Tensor:
+def _merge(bands: Bands, weights: Tensor, plan: Plan, size: Vector) -> Tensor:
     """Apply the transpose of `_split`."""
-    y, stencil = weigh_bands(y, plan, size), plan.stencil
+    if any([len(border.symmetry) for border in plan.borders]):
+        bands = (weigh_bands(join(bands), plan, size),)
+    y, stencil = bands[0], plan.stencil
     # On a CPU a transposed convolution takes several times as long as an ordinary one to phases.
     slow = windows.on_cpu(y) and not is_traced()
     box = None if slow else convolution.kernel(stencil, sizes(weights.shape)[3], y)
     axes = [_axis(plan, i, n, y.shape[2 + i], box is None) for i, n in enumerate(size)]
-    y = extend(y, [source for source, _ in axes])
+    y = windows.join_and_extend(bands, [source for source, _ in axes])
     if box is None:
         spare = (0,) * len(size)
         x = convolution.apply(y, weights.transpose(1, 2), transposed(stencil))
     else:
         spare = tuple([_spare(target) for _, target in axes])
         x = convolution.apply_transposed(y, weights, stencil, box, spare)
+    if (folded := windows.fold_at_once(x, [target for _, target in axes])) is not None:
+        return folded
     for i, (_, (border, n, start, length)) in enumerate(axes):
         written = Window(border, n, start + spare[i], length - 2 * spare[i])
         x = _collect(x, 2 + i, written, box is None or _reaches_the_end(plan, i))

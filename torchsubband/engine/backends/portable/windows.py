@@ -1,15 +1,17 @@
 """Windows: reading a range of positions through a border, and the transpose of that."""
 
+import math
 from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
 from ...._static import is_traced, sized, surely
-from ...._tracing import is_jit_traced
+from ...._tracing import is_jit_traced, is_transformed
 from ....lattice.integer import Vector
 from ...geometry.borders import Border, Reads, band_weights, reads
 from ...geometry.plan import Plan
+from ..interface import Bands, join
 
 
 class Window(NamedTuple):
@@ -55,6 +57,39 @@ def fold(x: Tensor, dim: int, window: Window) -> Tensor:
         else:
             total = total.index_add(dim, index, values)
     return total
+
+
+def fold_at_once(x: Tensor, windows: list[Window]) -> Tensor | None:
+    """Fold all the last axes in one pass, where that saves traffic and no border has weights."""
+    if is_traced() or is_transformed() or on_cpu(x) or len(windows) < 2:
+        return None
+    if any([window.border.rule in ("zero", "periodization") for window in windows]):
+        return None
+    if not (indices := _plain_indices(windows, x.device)):
+        return None
+    flat, size, leading = indices[0], [window.size for window in windows], x.shape[: -len(windows)]
+    for index, n in zip(indices[1:], size[1:], strict=True):
+        flat = torch.add(index, flat, alpha=n)
+    total = torch.zeros(*leading, math.prod(size), dtype=x.dtype, device=x.device)
+    return total.index_add_(-1, flat.flatten(), x.flatten(-len(size))).view(*leading, *size)
+
+
+def join_and_extend(bands: Bands, windows: list[Window]) -> Tensor:
+    """Return what the windows see of all bands. In one dimension a wrap is part of the joining."""
+    border, size, start, length = windows[0]
+    after = start + length - size
+    wraps = len(windows) == 1 and border.rule == "periodization" and len(bands) > 1
+    if (
+        not wraps
+        or is_traced()
+        or is_transformed()
+        or bands[1].shape[1] > 1
+        or not (0 <= -start <= size >= after >= 0)
+    ):
+        return extend(join(bands), windows)
+    rows = [part.squeeze(1) for part in bands if part.shape[1]]
+    pieces = [piece for row in rows for piece in (row[:, size + start :], row, row[:, :after])]
+    return torch.cat(pieces, 1).view(len(rows[0]), len(rows), length)
 
 
 def crop(x: Tensor, dim: int, start: int, length: int) -> Tensor:
