@@ -13,9 +13,18 @@ from typing import Any, TypeVar, cast
 import torch
 from torch import Tensor
 
-from ._tracing import is_eager, is_exported, is_jit_traced, is_traced, keep_shape, opaque, unwatched
+from ._tracing import (
+    is_eager,
+    is_exported,
+    is_jit_traced,
+    is_traced,
+    keep_shape,
+    opaque,
+    rounds,
+    unwatched,
+)
 
-__all__ = ["is_eager", "is_traced", "opaque"]
+__all__ = ["is_eager", "is_traced", "opaque", "rounds"]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Value = TypeVar("Value")
@@ -174,19 +183,3 @@ def fixed(value: Value) -> Value:
 def widest(device: torch.device) -> torch.dtype:
     """Return float64, or float32 on a device without it."""
     return torch.float32 if device.type == "mps" else torch.float64
-
-
-@opaque
-def rounds(operation: str, device: str) -> bool:
-    """Whether the user's settings let a float32 `"conv"` or `"matmul"` round to fewer bits."""
-    backends: Any = torch.backends
-    if not hasattr(backends.mkldnn, "conv"):
-        # Before torch 2.9 there were two switches in all.
-        if operation == "matmul":
-            return torch.get_float32_matmul_precision() != "highest"
-        return device == "cuda" and bool(backends.cudnn.allow_tf32)
-    if operation == "matmul":
-        owners = [backends.cuda.matmul, backends.mkldnn.matmul]
-    else:
-        owners = [backends.cudnn.conv if device == "cuda" else backends.mkldnn.conv]
-    return any(owner.fp32_precision in ("tf32", "bf16") for owner in owners)

@@ -14,6 +14,7 @@ __all__ = ["pytree"]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_precision = getattr(torch._C, "_get_fp32_precision_getter", None)
 _MODES = torch._C._TorchDispatchModeKey
 _PRE_DISPATCH = torch._C.DispatchKey.PreDispatch  # type: ignore[attr-defined]
 
@@ -102,6 +103,17 @@ def exact_convolution(x: Tensor, weight: Tensor, *options: Any) -> Tensor:
     flags = (cudnn.benchmark, cudnn.deterministic, cudnn.enabled) if x.is_cuda else (False,) * 3
     arguments: tuple[Any, ...] = (*options, *flags, False)
     return torch._convolution(x, weight, None, *arguments)
+
+
+@opaque
+def rounds(operation: str, device: str) -> bool:
+    """Whether the user's settings let a float32 `"conv"` or `"matmul"` round to fewer bits."""
+    if _precision is None:
+        # Before torch 2.9 there were two switches in all.
+        if operation == "matmul":
+            return torch.get_float32_matmul_precision() != "highest"
+        return device == "cuda" and bool(torch.backends.cudnn.allow_tf32)
+    return _precision("cuda" if device == "cuda" else "mkldnn", operation) in ("tf32", "bf16")
 
 
 def native_library() -> ctypes.CDLL:

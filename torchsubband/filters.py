@@ -170,7 +170,7 @@ class Filters:
 
     def _live_taps(self) -> Tensor:
         """Return the taps on the support, as `(bands, count)`."""
-        taps = self.taps.flatten(1)
+        taps = self.taps if self.taps.ndim == 2 else self.taps.flatten(1)
         if self.support is None:
             return taps
         return taps.index_select(

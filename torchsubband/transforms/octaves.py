@@ -65,15 +65,14 @@ def merge(
     if x is None:
         given, grid = [band for band in bands if band is not None], splits[-1].grid(chain[-1])
         x = given[0].new_zeros(given[0].shape[0], *grid, *given[0].shape[2 + len(grid) :])
-    elif splits:
-        x = _trimmed(x, splits[-1].grid(chain[-1])) if trim else x
-        levels.check_bands(splits[-1], chain[-1], (1, *x.shape[1:]), 1, "low")
+    elif splits and trim:
+        x = _trimmed(x, splits[-1].grid(chain[-1]))
     for j in range(len(splits) - 1, -1, -1):
         own, level, detail = splits[j], chain[j], bands[j]
         if detail is None:
             detail = x.new_zeros(x.shape[0], own.bands - 1, *x.shape[1:])
-        levels.check_bands(own, level, detail.shape[1:], own.bands - 1, f"details[{j}]")
         pair = (x.unsqueeze(1), detail)
+        levels.check_bands(own, level, pair, ("low", f"details[{j}]"))
         x = own.synthesize(pair, level) if inverse else own.adjoint(pair, level)
     return frame.finish(x)
 

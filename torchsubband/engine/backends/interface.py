@@ -1,7 +1,7 @@
 """What a back end does, and the shapes and layouts that it is given and returns."""
 
 import math
-from typing import Protocol
+from typing import Any, Protocol, cast
 
 import torch
 from torch import Tensor
@@ -46,6 +46,11 @@ def as_bands(y: Tensor, cut: bool) -> Bands:
     return tuple(
         [part.clone(memory_format=torch.contiguous_format) for part in (y[:, :1], y[:, 1:])]
     )
+
+
+def cut_at_once(y: Tensor) -> Bands:
+    """Cut whole subbands in one call, which tracers and transforms do not all know."""
+    return tuple(cast(Any, torch).split_with_sizes_copy(y, (1, y.shape[1] - 1), 1))
 
 
 def count_axes(plans: Plans) -> int:

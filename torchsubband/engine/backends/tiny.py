@@ -20,7 +20,7 @@ from ..geometry import plan as geometry
 from ..geometry.plan import Plan, Plans
 from ..geometry.stencil import reach
 from . import portable
-from .interface import Bands, Taps, join
+from .interface import Bands, Taps, cut_at_once, join
 from .portable import factors, windows
 
 _MOST_READS = 2**16
@@ -41,7 +41,7 @@ def analysis(plans: Plans, x: Tensor, taps: Taps, cut: bool) -> Bands:
         return portable.analysis(plans, x, taps, cut)
     count = taps[0].shape[0]
     y = torch.bmm(taps[0].expand(batch, -1, -1), _gather(x, reads)).view(batch, count, *reads.grid)
-    return tuple(torch.ops.aten.split_with_sizes_copy(y, [1, count - 1], 1)) if cut else (y,)
+    return cut_at_once(y) if cut else (y,)
 
 
 def synthesis(plans: Plans, bands: Bands, taps: Taps, size: Vector) -> Tensor:

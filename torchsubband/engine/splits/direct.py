@@ -54,6 +54,8 @@ class Split(abc.ABC):
     bands: int
     call: Call
     takes_channels = False
+    # False promises that `padding` and `extent` are empty, and spares asking.
+    pads = True
 
     @abc.abstractmethod
     def grid(self, level: Level) -> Vector:
@@ -118,6 +120,7 @@ class FilterSplit(Split):
         self._structures = (first[0], second[0])
         self._geometry = plans.geometry(matrix, self._structures, first[1])
         self._taps: dict[int, Tensor] = {}
+        self.pads = call.mode == "mirror"
         self._rules = plans.mirror_rules(self._geometry) if call.mode == "mirror" else ()
         if self._rules is None or (self._rules and second[1] != first[1]):
             raise ValueError(
@@ -157,7 +160,7 @@ class FilterSplit(Split):
         return plans.grid((self._plan(level, False),), level.size)
 
     def padding(self, level: Level) -> tuple[Region, ...]:
-        if self.call.mode != "mirror":
+        if not self.pads:
             return ()
         whole, regions = tuple([(0, n, 1) for n in self.grid(level)]), []
         for axis, border in enumerate(self._plan(level, False).borders):

@@ -4,6 +4,8 @@ import math
 import warnings
 from collections.abc import Sequence
 
+from torch import Tensor
+
 from ..._static import comparable, static, surely
 from ..._tracing import is_exported, is_traced
 from ...lattice import integer, layout
@@ -28,8 +30,9 @@ def chain(splits: Sequence[Split], size: Vector, *, lowpass: bool = False) -> li
     extent: Vector = ()
     for j, split in enumerate(splits):
         levels.append(_level(size, basis, extent, matrices[j:], split.call.mode))
-        extent = split.extent(levels[-1]) if lowpass and j + 1 < len(splits) else ()
-        size, basis = split.grid(levels[-1]), layout.next_basis(basis, split.matrix)
+        if j + 1 < len(splits):
+            extent = split.extent(levels[-1]) if lowpass else ()
+            size, basis = split.grid(levels[-1]), layout.next_basis(basis, split.matrix)
     return levels
 
 
@@ -60,16 +63,17 @@ def _growth(split: Split) -> Vector:
     return tuple([max(a - b, 0) for a, b in zip(start, size, strict=True)])
 
 
-def check_bands(split: Split, level: Level, shape: Sequence[int], bands: int, name: str) -> None:
-    """Raise unless `shape`, `(bands, *grid)`, is what the split gives at this level."""
-    expected = comparable((bands, *split.grid(level)))
-    found = comparable(shape[: len(expected)])
-    if found != expected:
-        raise ValueError(
-            f"{name} must hold {bands} bands of size {expected[1:]} for an input of size "
-            f"{level.size} with mode={split.call.mode!r}, got {found[0]} of size {found[1:]}; "
-            "use the bank, mode, dim and shape of the analysis"
-        )
+def check_bands(split: Split, level: Level, bands: Sequence[Tensor], names: Sequence[str]) -> None:
+    """Raise unless these are the bands, whole or cut, that the split gives at this level."""
+    grid, counts = split.grid(level), (1, split.bands - 1) if len(bands) > 1 else (split.bands,)
+    for part, count, name in zip(bands, counts, names, strict=True):
+        found, expected = comparable(part.shape[1 : 2 + len(grid)]), comparable((count, *grid))
+        if found != expected:
+            raise ValueError(
+                f"{name} must hold {count} bands of size {expected[1:]} for an input of size "
+                f"{level.size} with mode={split.call.mode!r}, got {found[0]} of size {found[1:]}; "
+                "use the bank, mode, dim and shape of the analysis"
+            )
 
 
 def check_padding(size: Vector, padded: Vector) -> None:

@@ -33,6 +33,7 @@ class ProductSplit(Split):
         self._ndims = tuple([len(factor.matrix) for factor in factors])
         self._counts = tuple([factor.bands for factor in factors])
         self.takes_channels = all([factor.takes_channels for factor in factors])
+        self.pads = any([factor.pads for factor in factors])
         self._products: dict[bool, tuple[Taps, Tensor]] = {}
 
     def grid(self, level: Level) -> Vector:
@@ -42,6 +43,8 @@ class ProductSplit(Split):
         return tuple([n for i, part in enumerate(levels) for n in self._factors[i].grid(part)])
 
     def padding(self, level: Level) -> tuple[Region, ...]:
+        if not self.pads:
+            return ()
         levels = _factor_levels(level, self._ndims)
         if levels is None:
             return self._dense().padding(level)
@@ -51,6 +54,8 @@ class ProductSplit(Split):
         return _product_regions(regions, self._counts, self._ndims, self.grid(level))
 
     def extent(self, level: Level) -> Vector:
+        if not self.pads:
+            return ()
         levels = _factor_levels(level, self._ndims) or ()
         own = [self._factors[i].extent(part) for i, part in enumerate(levels)]
         if not any([len(extent) for extent in own]):

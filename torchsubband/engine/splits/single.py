@@ -41,6 +41,6 @@ def merge(
     size = levels.largest_input(split, frame.size) if shape is None else frame.input_size(shape)
     [level] = levels.chain([split], size)
     bands = (frame.enter(y, banded=True),)
-    levels.check_bands(split, level, bands[0].shape[1:], split.bands, "y")
+    levels.check_bands(split, level, bands, ["y"])
     x = split.synthesize(bands, level) if inverse else split.adjoint(bands, level)
     return frame.finish(x)

@@ -12,7 +12,7 @@ from ...geometry import plan as geometry
 from ...geometry.borders import Border
 from ...geometry.plan import Plan, Plans
 from ...geometry.stencil import reach, transposed
-from ..interface import Bands, Taps, as_bands, join
+from ..interface import Bands, Taps, as_bands, cut_at_once, join
 from . import convolution, windows
 from .windows import Window, crop, extend, fold, weigh_bands
 
@@ -39,7 +39,7 @@ def analysis(plans: Plans, x: Tensor, taps: Taps, cut: bool) -> Bands:
     if is_traced() or is_transformed():
         return as_bands(y, cut)
     y = y.contiguous()
-    return tuple(torch.ops.aten.split_with_sizes_copy(y, [1, count - 1], 1)) if cut else (y,)
+    return cut_at_once(y) if cut else (y,)
 
 
 def synthesis(plans: Plans, bands: Bands, taps: Taps, size: Vector) -> Tensor:
