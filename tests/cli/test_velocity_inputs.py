@@ -43,7 +43,9 @@ def test_a_float_stack_keeps_its_range_and_geometry(shell):
     tifffile.imwrite("a.tif", array, imagej=True, resolution=(2, 2), metadata=geometry)
     shell(f"velocity a.tif {QUICK}")
     with tifffile.TiffFile("a-velocity.tif") as file:
-        np.testing.assert_allclose(file.asarray(), filtered(array), atol=1e-3, strict=True)
+        found, expected = file.asarray(), filtered(array)
+        assert (found.shape, found.dtype) == (expected.shape, expected.dtype)
+        np.testing.assert_allclose(found, expected, atol=1e-3)
         assert (file.imagej_metadata["finterval"], file.pages[0].resolution) == (0.25, (2, 2))
     assert "use .tif" in shell(f"velocity a.tif b.mkv {QUICK}", status=1).err
     tifffile.imwrite("b.tif", np.stack([array] * 2), photometric="minisblack")

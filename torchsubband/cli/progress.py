@@ -11,6 +11,10 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 def progress(title: str, total: int | None = None) -> Iterator[Callable[..., None]]:
     """Show a bar on a terminal. Each call of what it yields marks a step, with an optional note."""
     console = Console(stderr=True)
+    # A disabled bar would still print an empty line, in older releases of Rich.
+    if not console.is_terminal:
+        yield lambda note="": None
+        return
     with Progress(
         TextColumn("{task.fields[title]}", markup=False),
         BarColumn(),
@@ -18,7 +22,6 @@ def progress(title: str, total: int | None = None) -> Iterator[Callable[..., Non
         TextColumn("{task.description}", markup=False),
         console=console,
         transient=True,
-        disable=not console.is_terminal,
     ) as bar:
         task = bar.add_task("", total=total, title=title)
         yield lambda note="": bar.update(task, advance=1, description=note)

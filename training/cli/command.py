@@ -87,7 +87,6 @@ class _Command(LightningCLI):
             parser_class=Parser,
             args=args,
             auto_configure_optimizers=False,
-            load_from_checkpoint_support=False,
         )
 
     @staticmethod
@@ -101,6 +100,9 @@ class _Command(LightningCLI):
         add("--tensorboard", type=bool, default=False, help="Log to TensorBoard as well as CSV.")
         # With dict[str, Any] the parser would read each text as YAML once more.
         add("--card", type=dict, default={}, help="A description, licence and figures.")
+
+    def _add_instantiators(self) -> None:
+        """Do as `load_from_checkpoint_support=False`, which older releases of Lightning lack."""
 
     def _parse_ckpt_path(self) -> None:
         """The config alone says what to build: a checkpoint must not name code to run."""

@@ -25,7 +25,8 @@ _MOST_TICKS = 10**6
 # A longer pause, in frames, is reported.
 _LONGEST_GAP = 5
 # Without these FFmpeg rounds roughly, and interpolates chroma only down the columns.
-SCALING = "BICUBIC", "ACCURATE_RND", "FULL_CHR_H_INT", "FULL_CHR_H_INP"
+# They are the flags of its swscale, for which older releases of PyAV have no names.
+SCALING = {"BICUBIC": 4, "ACCURATE_RND": 2**18, "FULL_CHR_H_INT": 2**13, "FULL_CHR_H_INP": 2**14}
 # FFmpeg's pixel format for each number of channels, at 8 and at 16 bits.
 PACKED = {1: ("gray", "gray16le"), 3: ("rgb24", "rgb48le"), 4: ("rgba", "rgba64le")}
 PLANAR = {3: ("yuv444p", "yuv444p16le"), 4: ("yuva444p", "yuva444p16le")}
@@ -47,7 +48,7 @@ def load_av() -> Any:
 
 def scaling() -> int:
     """Return the flags for converting between pixel formats."""
-    return sum(load_av().video.reformatter.Interpolation[name] for name in SCALING)
+    return sum(SCALING.values())
 
 
 def planes(frame: Any) -> list[NDArray[Any]]:
@@ -186,7 +187,8 @@ def _read_file(path: Path, container: Any, rgb: bool) -> Video:
             )
         # Other formats' lengths are only estimates.
         exact = container.format.name.startswith(("mov", "matroska"))
-        end = time + max(2 / rate, frame.duration * stream.time_base + 1 / rate / 2)
+        shown = getattr(frame, "duration", 0)  # Older releases of PyAV do not tell.
+        end = time + max(2 / rate, shown * stream.time_base + 1 / rate / 2)
         if end + (0 if exact else Fraction(1, 2)) < _declared_length(stream):
             warnings.warn(f"{path} ends early, after {float(time - start):.2f} s", stacklevel=2)
 
