@@ -68,7 +68,7 @@ class SeparableBank(Bank):
         return [part for factor in self.factors for part in factor._axis_factors()]
 
     def _split(self, call: Call) -> Split:
-        return ProductSplit(build_splits(list(self.factors), call), lambda: self._dense_split(call))
+        return ProductSplit(build_splits(self.factors.all(), call), lambda: self._dense_split(call))
 
     def _dense_split(self, call: Call) -> Split:
         if self._maps_integers():

@@ -79,7 +79,7 @@ class TreeBank(Bank):
         return Filters(product.taps, product.origin, support=product.support, symmetry=symmetry)
 
     def _parts(self) -> list[Bank]:
-        return list(self.parts)
+        return self.parts.all()
 
     def _split(self, call: Call) -> Split:
         rows, in_turn = self.lattice.rows, call.mode == "periodization" or self._maps_integers()

@@ -107,7 +107,7 @@ class PerChannel(nn.Module):
         return grouped_split(self._columns(), call, inverse)
 
     def _columns(self) -> list[Column]:
-        banks = list(self.banks)
+        banks = self.banks.all()
         if is_traced():
             return columns(banks, compare=False)
         if self._compared is None or self._compared[0] != banks:
@@ -144,4 +144,4 @@ class PerChannel(nn.Module):
 
 def channel_banks(bank: Bank | PerChannel) -> list[Bank]:
     """Return each channel's bank, or the one that all channels share."""
-    return list(bank.banks) if isinstance(bank, PerChannel) else [bank]
+    return bank.banks.all() if isinstance(bank, PerChannel) else [bank]

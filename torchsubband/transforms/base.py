@@ -118,7 +118,7 @@ class Transform(nn.Module):
         """Return the banks of `count` levels; by default of all."""
         if count is None:
             return self.level_banks()
-        return list(self.banks) * (count // len(self.banks))
+        return self.banks.all() * (count // len(self.banks))
 
     def _matrices(self, count: int | None = None) -> tuple[Matrix, ...]:
         return tuple([bank.lattice.rows for bank in self._banks(count)])

@@ -1,6 +1,7 @@
 """Parsing a command line, running its task, and exporting the bank."""
 
 import contextlib
+import inspect
 import json
 import logging
 import sys
@@ -117,7 +118,11 @@ class _Command(LightningCLI):
             self.output = Path(options.output or root / f"{options.name}.safetensors").expanduser()
             _check_replaceable(self.output)
         self.checkpoint = options.ckpt_path and _find_checkpoint(options.ckpt_path, self.runs)
-        settings = json.loads(self._parser("fit").dump(options, skip_unset=False, format="json"))
+        dump = self._parser("fit").dump
+        # jsonargparse 4.49 renamed this option.
+        skip = "skip_unset" if "skip_unset" in inspect.signature(dump).parameters else "skip_none"
+        keep: dict[str, Any] = {skip: False}
+        settings = json.loads(dump(options, format="json", **keep))
         self.settings: dict[str, Any] = _given(settings) | {"trainer": _given(settings["trainer"])}
 
     def instantiate_classes(self) -> None:

@@ -38,8 +38,12 @@ class BankList(nn.Module):
         return bank
 
     def __iter__(self) -> Iterator[Bank]:
+        return iter(self.all())
+
+    def all(self) -> list[Bank]:
+        """Return `list(self)`, which the compiler of torch 2.6 cannot trace."""
         banks: Any = self._modules
-        return iter([banks[name] for name in self._names])
+        return [banks[name] for name in self._names]
 
     def extra_repr(self) -> str:
         return f"order={', '.join(self._names)}" if len(self._modules) < len(self) else ""

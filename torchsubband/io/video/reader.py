@@ -207,7 +207,10 @@ def _read_file(path: Path, container: Any, rgb: bool) -> Video:
         bits,
         aspect=1 / aspect if aspect and transposed else aspect,
         subsampled=not is_yuv or layout.chroma_height(16) < 16,
-        colour={tag: int(getattr(head, tag)) for tag in tags},
+        # In older releases of PyAV only the decoder has some of these.
+        colour={
+            t: int(getattr(head if hasattr(head, t) else stream.codec_context, t)) for t in tags
+        },
         has_audio=len(container.streams.audio) > 0,
         others=tuple(s.type for s in container.streams if s is not stream and s.type != "audio"),
         black=(black[0], black[1], black[2]) if has_chroma and not rgb else None,
