@@ -167,8 +167,6 @@ def test_the_rate_survives_rough_or_missing_times(run, name):
 @pytest.mark.parametrize(("turns", "mirror"), [(1, False), (2, False), (3, False), (1, True)])
 def test_rotation_is_applied(run, turns, mirror):
     def turn(stream):
-        if not hasattr(stream, "set_display_rotation"):
-            pytest.skip("this PyAV cannot write a rotation")
         stream.set_display_rotation(90 * turns, hflip=mirror)
 
     image = noise(6, 10, 3)

@@ -130,7 +130,9 @@ def test_the_methods_compile():
     pyramid = tsb.Pyramid("haar", 1, ndim=1)
 
     def run(x):
-        low, details = pyramid(x).to(torch.float64).clone().detach()
+        c = pyramid(x).to(torch.float64).clone().detach()
+        # The compiler of torch 2.6 unpacks no class of a user's.
+        low, details = (c.low, c.details) if torch.__version__ < "2.7" else c
         return tsb.Subbands(low, details, (7,))
 
     x = torch.randn(7)

@@ -118,6 +118,9 @@ def fsdp2_from_meta(name, folder):
 
 
 STACKS = {run.__name__: run for run in (ddp, ddp_unused, fsdp1, fsdp2, fsdp2_from_meta)}
+# Without this, as in torch 2.6, FSDP 2 cannot run on a CPU at all.
+if not hasattr(torch.cpu.Stream, "record_event"):
+    del STACKS["fsdp2"], STACKS["fsdp2_from_meta"]
 
 
 def work(rank, folder):

@@ -138,11 +138,20 @@ class _Command(LightningCLI):
 
         instantiators = [(construct, base, True) for base in (Task, PatchData)]
         try:
-            self.config_init = self.parser.instantiate(self.config, instantiators=instantiators)
+            self.config_init = self._instantiate(instantiators)
             self.model, self.datamodule = self.config_init.fit.model, self.config_init.fit.data
             self.trainer = self.instantiate_trainer()
         except (ValueError, TypeError, MisconfigurationException) as error:
             raise ValueError(str(failures[0] if failures else error)) from error
+
+    def _instantiate(self, instantiators: list[Any]) -> Any:
+        if hasattr(self.parser, "instantiate"):
+            return self.parser.instantiate(self.config, instantiators=instantiators)
+        # Older releases of jsonargparse keep them in the parser.
+        older: Any = self.parser
+        for instantiator in instantiators:
+            older.add_instantiator(*instantiator)
+        return older.instantiate_classes(self.config)
 
     def instantiate_trainer(self, **kwargs: Any) -> pl.Trainer:
         given = self.config_init.fit.trainer

@@ -25,8 +25,7 @@ _MOST_TICKS = 10**6
 # A longer pause, in frames, is reported.
 _LONGEST_GAP = 5
 # Without these FFmpeg rounds roughly, and interpolates chroma only down the columns.
-# They are the flags of its swscale, for which older releases of PyAV have no names.
-SCALING = {"BICUBIC": 4, "ACCURATE_RND": 2**18, "FULL_CHR_H_INT": 2**13, "FULL_CHR_H_INP": 2**14}
+SCALING = "BICUBIC", "ACCURATE_RND", "FULL_CHR_H_INT", "FULL_CHR_H_INP"
 # FFmpeg's pixel format for each number of channels, at 8 and at 16 bits.
 PACKED = {1: ("gray", "gray16le"), 3: ("rgb24", "rgb48le"), 4: ("rgba", "rgba64le")}
 PLANAR = {3: ("yuv444p", "yuv444p16le"), 4: ("yuva444p", "yuva444p16le")}
@@ -48,7 +47,7 @@ def load_av() -> Any:
 
 def scaling() -> int:
     """Return the flags for converting between pixel formats."""
-    return sum(SCALING.values())
+    return sum(load_av().video.reformatter.Interpolation[name] for name in SCALING)
 
 
 def planes(frame: Any) -> list[NDArray[Any]]:
@@ -187,8 +186,7 @@ def _read_file(path: Path, container: Any, rgb: bool) -> Video:
             )
         # Other formats' lengths are only estimates.
         exact = container.format.name.startswith(("mov", "matroska"))
-        shown = getattr(frame, "duration", 0)  # Older releases of PyAV do not tell.
-        end = time + max(2 / rate, shown * stream.time_base + 1 / rate / 2)
+        end = time + max(2 / rate, frame.duration * stream.time_base + 1 / rate / 2)
         if end + (0 if exact else Fraction(1, 2)) < _declared_length(stream):
             warnings.warn(f"{path} ends early, after {float(time - start):.2f} s", stacklevel=2)
 
@@ -207,10 +205,7 @@ def _read_file(path: Path, container: Any, rgb: bool) -> Video:
         bits,
         aspect=1 / aspect if aspect and transposed else aspect,
         subsampled=not is_yuv or layout.chroma_height(16) < 16,
-        # In older releases of PyAV only the decoder has some of these.
-        colour={
-            t: int(getattr(head if hasattr(head, t) else stream.codec_context, t)) for t in tags
-        },
+        colour={tag: int(getattr(head, tag)) for tag in tags},
         has_audio=len(container.streams.audio) > 0,
         others=tuple(s.type for s in container.streams if s is not stream and s.type != "audio"),
         black=(black[0], black[1], black[2]) if has_chroma and not rgb else None,

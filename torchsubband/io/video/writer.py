@@ -1,7 +1,6 @@
 """Writing a video file, a TIFF stack or a folder of images, frame by frame, whole or not at all."""
 
 import contextlib
-import errno
 import itertools
 import re
 import secrets
@@ -197,9 +196,9 @@ def _write_file(path: Path, video: Video, encoding: _Encoding, audio: bool) -> I
             sound = _audio_packets(stack.enter_context(open_container(video.path)), container, path)
         try:
             container.start_encoding()
-        except av.FFmpegError as error:
+        except av.ArgumentError:
             # A muxer can accept a stream, and refuse it only when it writes the header.
-            if not audio or error.errno != errno.EINVAL:
+            if not audio:
                 raise
             raise ValueError(
                 f"cannot write {path}: it cannot hold this audio; use .mkv, or --no-audio"
