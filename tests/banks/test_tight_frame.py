@@ -153,3 +153,8 @@ def test_an_idle_or_doubled_band_adds_no_coding_gain(levels):
 def test_mistakes_are_named(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_the_codec_refuses_a_frame():
+    with pytest.raises(ValueError, match="critically sampled"):
+        tsb.apps.codec.encode(torch.zeros(1, 8, 8, dtype=torch.uint8), bank="ron-shen", bpp=1)

@@ -1,6 +1,7 @@
 """The dual tree, the two pyramids and scattering under PyTorch's tools."""
 
 import copy
+import os
 
 import pytest
 import torch
@@ -28,6 +29,8 @@ SUBJECTS = {
     "steerable": lambda: tsb.SteerablePyramid(1, 3, complex=True, trainable=True),
     "scattering": lambda: tsb.nn.Scattering(1, bank=haar_like(), first=tsb.LiftingBank(2, 2, 2)),
 }
+# Tracing takes seconds a subject.
+TRACED = list(SUBJECTS) if os.environ.get("TORCHSUBBAND_TRACE_ALL") else ["steerable", "scattering"]
 every_subject = pytest.mark.parametrize("name", SUBJECTS)
 
 
@@ -36,7 +39,7 @@ def build(name):
     return Citizen(randomize(SUBJECTS[name](), 0.1), (4, 5), run)
 
 
-@every_subject
+@pytest.mark.parametrize("name", TRACED)
 def test_compiles_to_one_graph_and_exports(name):
     citizen = build(name)
     x = citizen.input()

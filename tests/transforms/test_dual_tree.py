@@ -161,3 +161,8 @@ def test_half_precision_and_subbands_without_a_size():
 def test_mistakes_are_named(call, error, message):
     with pytest.raises(error, match=message):
         call()
+
+
+def test_its_subbands_can_be_drawn():
+    for transform, bands in [(tsb.DualTree(levels=1), 7), (tsb.SteerablePyramid(1, 2), 4)]:
+        assert len(tsb.plot.subbands(transform, torch.rand(8, 8)).axes[0].images) == bands

@@ -52,7 +52,9 @@ def measured_order(bank: Bank, filters: Filters, tolerance: float | None = None)
     _checks.number("tolerance", tolerance, 0, 1)
     lowpass = on_cpu(filters[0])
     if bank.lattice.bands == 1 or not lowpass.taps.any():
-        raise ValueError("a zero order needs at least two bands and a lowpass that is not zero")
+        raise ValueError(
+            "a zero order needs a lattice that decimates and a lowpass that is not zero"
+        )
     taps, errors = unit_taps(lowpass)[0].numpy(), [0.0]
     for rows in _moments_by_degree(lowpass._structure(), bank.lattice.rows):
         errors.append(float(np.hypot(errors[-1], np.linalg.norm(rows @ taps))))

@@ -8,7 +8,7 @@ from torch import Tensor, nn
 
 from .. import _checks
 from .._fx import leaf
-from .._static import is_traced
+from .._static import as_tensor, surely
 from ..banks.parts.names import BankLike
 from ..banks.parts.restorable import Restorable
 from ..engine.splits.direct import make_call
@@ -111,9 +111,9 @@ def _extend(x: Tensor, axis: int) -> Tensor:
     """Copy the first samples before an axis and the last after it, up to a multiple of 8."""
     size = x.shape[axis]
     extra = (size + 7) // 8 * 8 - size
-    if not is_traced() and not extra:
+    if surely(extra == 0):
         return x
     before = extra // 2
-    index = torch.arange(size + extra, device=x.device) - before
+    index = torch.arange((size + 7) // 8 * 8, device=x.device) - before
     index = torch.where(index < 0, index + before, index - (extra - before) * (index >= size))
-    return x.index_select(axis, index.clamp(0, size - 1))
+    return x.index_select(axis, index.clamp(min=0).minimum(as_tensor(size - 1, x.device)))

@@ -40,7 +40,8 @@ def subbands(transform: Source, x: Tensor, *, ax: Axes | None = None) -> Figure:
     7
     """
     module: Any = load(transform) if isinstance(transform, (str, os.PathLike)) else transform
-    ndim = canvas.first_bank(module).lattice.ndim
+    is_transform = isinstance(module, torch.nn.Module) and hasattr(module, "ndim")
+    ndim = module.ndim if is_transform else canvas.first_bank(module).lattice.ndim
     _checks.tensor(x)
     if isinstance(transform, (str, os.PathLike)) and ndim == 1 and x.ndim > 1:
         raise ValueError(
@@ -96,7 +97,8 @@ def _tiling(stacks: list[NDArray[Any]], size: list[int], nested: bool) -> list[B
         ratios = np.divide(size, stack.shape[1:])
         splits = [(n, count // n) for n in range(1, count + 1) if count % n == 0]
         rows, columns = min(splits, key=lambda split: abs(np.log(ratios / split)).sum())
-        if ratios.prod() <= 1 and not boxes:
+        stretch = ratios[0] * columns / (ratios[1] * rows)
+        if (ratios.prod() <= 1 and not boxes) or not 1 / 4 < stretch < 4:
             return None
         region, *cells = _cells(region, rows, columns)
         boxes, size = cells + boxes, list(stack.shape[1:])

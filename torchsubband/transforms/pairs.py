@@ -4,6 +4,7 @@ import torch
 from torch import Tensor
 
 from .. import _checks
+from .._static import comparable
 from ..engine.frame import Dim, Frame
 
 
@@ -15,14 +16,14 @@ def real_frame(x: Tensor, dim: Dim, ndim: int, owner: str) -> Frame:
             f"{owner} gives complex bands of a real signal, got {x.dtype}; transform "
             "torch.stack([x.real, x.imag])"
         )
-    return Frame(x, dim, ndim)
+    return Frame(x, dim, ndim, dynamic=True)
 
 
 def low_frame(low: Tensor, dim: Dim, ndim: int) -> tuple[Frame, Tensor]:
     """Return the frame of a real lowpass band, and that band in the engine's form."""
     _checks.tensor(low)
     low = real_part(low)
-    frame = Frame(low, dim, ndim)
+    frame = Frame(low, dim, ndim, dynamic=True)
     return frame, frame.enter(low)
 
 
@@ -47,7 +48,7 @@ def enter_pairs(frame: Frame, bands: Tensor, name: str) -> Tensor:
             f"{name} must have one axis more than low, for its bands, got {tuple(bands.shape)}"
         )
     bands = bands if axes == last else bands.movedim(axes, last)
-    if tuple(bands.shape[: last[0]]) != frame.leading:
+    if comparable(bands.shape[: last[0]]) != comparable(frame.leading):
         raise ValueError(
             f"all subbands must agree on the axes that are not transformed, got "
             f"{tuple(bands.shape[: last[0]])} in {name} beside {frame.leading}"

@@ -66,7 +66,7 @@ def measure(module: nn.Module, figures: dict[str, Any]) -> dict[str, Any]:
     if banks := outer_banks(module):
         errors = [float(metrics.reconstruction_error(bank)) for bank in banks]
         measured["reconstruction_error"] = max(errors)
-    if isinstance(module, torchsubband.Bank):
+    if isinstance(module, torchsubband.Bank) and module.lattice.bands > 1:
         measured["zero_order"] = metrics.zero_order(module)
     measured |= {name: Builder().build(spec, module) for name, spec in figures.items()}
     plain: dict[str, Any] = _plain(measured)

@@ -34,6 +34,8 @@ class Layer:
         self.pyramid, self.channels, self.size, self.dtype = pyramid, shape[0], shape[1:], dtype
         banks = pyramid.level_banks()
         self.exact = banks[0]._maps_integers()
+        if any(bank.bands > bank.lattice.bands for bank in banks):
+            raise ValueError("bank must be critically sampled; a frame has more values than pixels")
         self._counts = [bank.lattice.bands - 1 for bank in banks[::-1]]
         if not all(0 < count < MAX_BANDS for count in self._counts):
             found = [count + 1 for count in self._counts[::-1]]

@@ -15,7 +15,7 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from ... import functional
-from ..._static import is_eager, is_traced, sizes, static, table
+from ..._static import as_tensor, is_eager, is_traced, static, surely, table
 from ...engine.splits import levels
 from ...engine.splits.direct import Call, FilterSplit, Split
 from ...engine.splits.product import ProductSplit
@@ -64,23 +64,29 @@ class TreeLevel:
 
     def extend(self, x: Tensor) -> Tensor:
         """Repeat the end samples up to a multiple of `factor`."""
-        margins = self._margins(tuple(x.shape[1:]))
-        if not is_traced() and not any([after for _, after in margins]):
+        margins = [self._margins(n) for n in x.shape[1:]]
+        if all([surely(after == 0) for _, after in margins]):
             return x
-        flat = [n for pair in margins[::-1] for n in pair]
-        return pad(x.unsqueeze(1), flat, mode="replicate").squeeze(1)
+        if not is_traced():
+            flat = [n for pair in margins[::-1] for n in pair]
+            return pad(x.unsqueeze(1), flat, mode="replicate").squeeze(1)
+        for axis in range(1, x.ndim):
+            x = x.index_select(axis, self._sources(x.shape[axis], x.device))
+        return x
 
     def restrict(self, x: Tensor, size: Vector, *, fold: bool) -> Tensor:
         """Undo `extend`, or with `fold` apply its transpose."""
-        for axis, (before, after) in enumerate(self._margins(size), 1):
-            n = size[axis - 1]
-            if not fold:
+        for axis, n in enumerate(size, 1):
+            before, after = self._margins(n)
+            if surely(after == 0):
+                continue
+            if fold:
+                zeros = x.new_zeros(*x.shape[:axis], n, *x.shape[axis + 1 :])
+                x = zeros.index_add(axis, self._sources(n, x.device), x)
+            elif is_traced():
+                x = x.index_select(axis, torch.arange(n, device=x.device) + before)
+            else:
                 x = x.narrow(axis, before, n)
-            elif is_traced() or after:
-                sources = (torch.arange(x.shape[axis], device=x.device) - before).clamp(0, n - 1)
-                x = x.new_zeros(*x.shape[:axis], n, *x.shape[axis + 1 :]).index_add(
-                    axis, sources, x
-                )
         return x
 
     def lowpass(self, x: Tensor) -> Tensor:
@@ -93,7 +99,7 @@ class TreeLevel:
         y, count = _analyze(self._bands, x), orientations(self.ndim)
         # Synthesis by blocks is a matrix product that also writes each pair side by side.
         pairs = functional.synthesize(y.flatten(2).unsqueeze(2), self._mixing(x), (count, 2))
-        pairs = pairs.unflatten(2, (*y.shape[2:], 2))
+        pairs = pairs.reshape(x.shape[0], count, *y.shape[2:], 2)
         if self.factor == 2:
             return _analyze(self._low, x).squeeze(1), pairs
         return self._interleave(self._low_bands(y).flatten(1, self.ndim)), pairs
@@ -109,9 +115,11 @@ class TreeLevel:
             return _transposed(self._low, low, size)
         block = (orientations(self.ndim), 2)
         y = functional.analyze(pairs.flatten(2), self._mixing(low).reversed(), block)
-        y = y.squeeze(2).unflatten(2, pairs.shape[2:-1])
-        if self.factor == 2 or not is_eager():
+        y = y.reshape(*y.shape[:2], *pairs.shape[2:-1])
+        if not is_eager():
             return _transposed(self._bands, y, size) + _transposed(self._low, low, size)
+        if self.factor == 2:
+            return _transposed(self._bands, y, size).add_(_transposed(self._low, low, size))
         self._low_bands(y).copy_(low.unflatten(1, (2,) * self.ndim))
         return _transposed(self._bands, y, size)
 
@@ -125,9 +133,14 @@ class TreeLevel:
     def _interleave(self, y: Tensor) -> Tensor:
         return functional.synthesize(y, self._interleaving(y), (2,) * self.ndim)
 
-    def _margins(self, size: Vector) -> list[tuple[int, int]]:
-        extras = [m * self.factor - n for m, n in zip(self.grid(size), size, strict=True)]
-        return [(extra // 2, extra - extra // 2) for extra in extras]
+    def _margins(self, size: int) -> tuple[int, int]:
+        extra = self.grid((size,))[0] * self.factor - size
+        return extra // 2, extra - extra // 2
+
+    def _sources(self, size: int, device: torch.device) -> Tensor:
+        """Return the sample that stands at each place of an extended axis."""
+        places = torch.arange(self.grid((size,))[0] * self.factor, device=device)
+        return (places - self._margins(size)[0]).clamp(min=0).minimum(as_tensor(size - 1, device))
 
     def _interleaving(self, like: Tensor) -> Filters:
         return Filters(table(_butterflies, (self.ndim,), like.dtype, like.device), (0,) * self.ndim)
@@ -146,11 +159,11 @@ def _never_dense() -> Split:
 
 
 def _analyze(split: Split, x: Tensor) -> Tensor:
-    return split.analyze(x, levels.chain([split], sizes(x.shape[1:]))[0])[0]
+    return split.analyze(x, levels.chain([split], tuple(x.shape[1:]))[0])[0]
 
 
 def _transposed(split: Split, y: Tensor, size: Vector) -> Tensor:
-    return split.adjoint((y,), levels.chain([split], sizes(size))[0])
+    return split.adjoint((y,), levels.chain([split], size)[0])
 
 
 @static

@@ -78,12 +78,10 @@ def _build(setting: Setting, radial: Tensor | None, angular: Tensor | None) -> R
 
 def _plane(grid: Vector, setting: Setting) -> tuple[Tensor, Tensor, Tensor]:
     """Return the frequency along each axis and its modulus, as fractions of the image's π."""
-    axes = []
-    for count, size in zip(grid, setting.size, strict=True):
-        index = torch.arange(count, device=setting.device)
-        axes.append(
-            torch.where(2 * index < count, index, index - count).to(setting.dtype) * 2 / size
-        )
+    axes = [
+        spectra.bins(count, 0, setting.device).to(setting.dtype) * 2 / size
+        for count, size in zip(grid, setting.size, strict=True)
+    ]
     down, across = axes[0].unsqueeze(1), axes[1]
     radius = (down.square() + across.square()).sqrt()
     return down, across, radius.clamp(min=2.0 ** -(setting.levels + 2))

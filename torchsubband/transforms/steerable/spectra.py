@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from ..._static import is_eager
+from ..._static import is_eager, surely
 from ...lattice.integer import Vector
 
 
@@ -18,6 +18,16 @@ def times(a: Tensor, b: Tensor) -> Tensor:
         return torch.view_as_real(_complex(a) * _complex(b))
     (p, q), (r, s) = a.unbind(-1), b.unbind(-1)
     return paired(p * r - q * s, p * s + q * r)
+
+
+def plus_products(total: Tensor, bands: Tensor, gains: Tensor) -> Tensor:
+    """Add each band times its gain to `total`, which is a temporary of one band."""
+    if not is_eager():
+        return total + times(bands, gains).sum(1, keepdim=True)
+    result = _complex(total)
+    for band, gain in zip(_complex(bands).split(1, 1), _complex(gains), strict=True):
+        result = result.addcmul_(band, gain)
+    return torch.view_as_real(result)
 
 
 def packed(bands: Tensor) -> Tensor:
@@ -35,7 +45,7 @@ def unpacked(pairs: Tensor, count: int) -> Tensor:
 
 def dft(pairs: Tensor, *, inverse: bool = False) -> Tensor:
     """Apply the unitary DFT, also to an empty batch, which `torch.fft` refuses."""
-    if pairs.shape[0] == 0:
+    if surely(pairs.shape[0] == 0):
         return pairs
     transform = torch.fft.ifft2 if inverse else torch.fft.fft2
     return torch.view_as_real(transform(_complex(pairs), norm="ortho"))
@@ -45,21 +55,26 @@ def halved(grid: Vector) -> Vector:
     return tuple([(n + 1) // 2 for n in grid])
 
 
+def bins(count: int, size: int, device: torch.device) -> Tensor:
+    """Return where the `count` lowest frequencies lie among `size`; with size 0, their numbers."""
+    index = torch.arange(count, device=device)
+    return torch.where(2 * index < count, index, index + (size - count))
+
+
 def cropped(spectrum: Tensor, grid: Vector) -> Tensor:
     """Keep the lowest frequencies of each axis."""
     for axis, n in enumerate(grid, 2):
-        negative = spectrum.narrow(axis, spectrum.shape[axis] - n // 2, n // 2)
-        spectrum = torch.cat([spectrum.narrow(axis, 0, n - n // 2), negative], axis)
+        spectrum = spectrum.index_select(axis, bins(n, spectrum.shape[axis], spectrum.device))
     return spectrum
 
 
 def padded(spectrum: Tensor, grid: Vector) -> Tensor:
     """Apply the transpose of `cropped`."""
     for axis in (3, 2):
-        shape, n = list(spectrum.shape), spectrum.shape[axis]
-        shape[axis] = grid[axis - 2] - n
-        positive, negative = spectrum.split([n - n // 2, n // 2], axis)
-        spectrum = torch.cat([positive, spectrum.new_zeros(shape), negative], axis)
+        shape, size = list(spectrum.shape), grid[axis - 2]
+        places = bins(shape[axis], size, spectrum.device).view(-1, *[1] * (4 - axis))
+        shape[axis] = size
+        spectrum = spectrum.new_zeros(shape).scatter(axis, places.expand_as(spectrum), spectrum)
     return spectrum
 
 

@@ -16,7 +16,7 @@ from ..base import check_size, check_type, promoted
 from ..containers.subbands import Layout, Subbands
 from ..pairs import enter_pairs, leave_pairs, low_frame, real_frame, real_part
 from .responses import PIECES, Responses, Setting, responses
-from .spectra import cropped, dft, halved, packed, padded, times, unpacked
+from .spectra import cropped, dft, halved, packed, padded, plus_products, times, unpacked
 
 _MOST_ORIENTATIONS = 32
 
@@ -75,7 +75,7 @@ class SteerablePyramid(Restorable):
         if self.complex:
             frame = real_frame(x, self.dim, 2, "a complex SteerablePyramid")
         else:
-            frame = Frame(x, self.dim, 2)
+            frame = Frame(x, self.dim, 2, dynamic=True)
         gains, grid = self._responses(frame, frame.size, synthesis=False), frame.size
         spectrum = dft(packed(frame.enter(x).unsqueeze(1)))
         residual = dft(times(spectrum, gains.residual), inverse=True)
@@ -98,7 +98,7 @@ class SteerablePyramid(Restorable):
         if self.complex:
             frame, low = low_frame(c.low, self.dim, 2)
         else:
-            frame = Frame(promoted(c.low, c.details), self.dim, 2)
+            frame = Frame(promoted(c.low, c.details), self.dim, 2, dynamic=True)
             low = frame.enter(c.low)
         c._check_source(frame.dims, "periodization", self._matrices())
         residual = real_part(c.details[0]) if self.complex else c.details[0]
@@ -112,9 +112,9 @@ class SteerablePyramid(Restorable):
         spectrum = dft(packed(low.unsqueeze(1)))
         for j in range(self.levels - 1, -1, -1):
             bands = self._enter(frame, c.details[j + 1], f"details[{j + 1}]", grids[j])
-            total = times(dft(bands), gains.bands[j]).sum(1, keepdim=True)
-            spectrum = total + padded(spectrum * gains.lows[j], grids[j])
-        spectrum = spectrum + times(dft(packed(residual)), gains.residual)
+            total = padded(spectrum * gains.lows[j], grids[j])
+            spectrum = plus_products(total, dft(bands), gains.bands[j])
+        spectrum = plus_products(spectrum, dft(packed(residual)), gains.residual)
         return frame.leave(dft(spectrum, inverse=True)[:, 0, ..., 0]).contiguous()
 
     @leaf
