@@ -8,7 +8,7 @@ import torch
 from oracles import assert_close
 
 import torchsubband as tsb
-from torchsubband.engine.backends.cpu import builder, program
+from torchsubband.engine.backends.cpu import builder, launch, program
 from torchsubband.engine.backends.portable import convolution, windows
 from torchsubband.engine.geometry.borders import MODES
 
@@ -48,6 +48,7 @@ def test_the_backward_pass_is_the_transpose(way, monkeypatch):
             patch.setattr(program, "build", program.build.__wrapped__)
             if way == "slices":
                 patch.setattr(convolution, "kernel", lambda *_: None)
+            patch.setattr(launch, "_SMALL_ITEM", 2048 if seed % 3 == 0 else 0)
             if seed % 2:
                 for name in ("_BAND_SAMPLES", "_LEAST_SAMPLES", "_HALOS"):
                     patch.setattr(program, name, 1)

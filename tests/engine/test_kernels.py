@@ -74,6 +74,7 @@ def small_strips(monkeypatch):
     monkeypatch.setattr(program, "_BAND_SAMPLES", 1)
     monkeypatch.setattr(program, "_LEAST_SAMPLES", 12)
     monkeypatch.setattr(program, "_HALOS", 0)
+    monkeypatch.setattr(launch, "_SMALL_ITEM", 0)
     monkeypatch.setattr(builder, "_CHUNK_SAMPLES", 1)
     monkeypatch.setattr(launch, "_shares", lambda *_: (3, 2))
     monkeypatch.setattr(program, "build", program.build.__wrapped__)

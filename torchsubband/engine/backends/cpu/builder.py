@@ -19,7 +19,7 @@ from .simd import BITS
 
 _LINE_BYTES = 64
 # A stage after the first copies about this many samples at a time.
-_CHUNK_SAMPLES = 2048
+_CHUNK_SAMPLES = 4096
 
 
 class Factor(NamedTuple):
@@ -61,9 +61,15 @@ class Axis(NamedTuple):
 
 
 class Builder:
-    """Collects the stages for strips of up to `strip` indices."""
+    """Collects the stages for strips of up to `strip` indices.
 
-    def __init__(self, factors: list[Factor], inner: int, itemsize: int, strip: int) -> None:
+    Planes have the axes `before`, then those of the factors, and then one of `inner` samples.
+    """
+
+    def __init__(
+        self, factors: list[Factor], before: Vector, inner: int, itemsize: int, strip: int
+    ) -> None:
+        self.before = before
         self.factors, self.inner, self.itemsize, self.strip = factors, inner, itemsize, strip
         self.taps = sum([factor.bands * factor.count for factor in factors])
         self.stages: list[dict[str, int]] = []
@@ -88,6 +94,12 @@ class Builder:
         buffers = self.store([Buffer(*planes.fields, 0, 1), Buffer(BANDS, 0, 0, 0, 0, 0)])
         stage = {"kind": kind, "source": buffers, "target": buffers + _BUFFER_BYTES, "others": 1}
         self.stages.append(stage | {"scale": row, "chunk": samples, "target_bands": planes.count})
+
+    def gather(self, kind: int, planes: Planes) -> None:
+        row = planes.fields[3]
+        buffers = self.store([Buffer(*planes.fields, 1, 0), Buffer(BANDS, 0, row, row, 1, 0)])
+        stage = {"kind": kind, "source": buffers, "target": buffers + _BUFFER_BYTES}
+        self.stages.append(stage | {"others": planes.count})
 
     def split(self, f: int, source: Planes, target: Planes, correlates: bool = False) -> None:
         factor = self.factors[f]
@@ -146,9 +158,9 @@ class Builder:
         self, stage: dict[str, int], factor: Factor, axes: list[Axis], table: Jobs, shape: Vector
     ) -> None:
         """Add a stage whose target has `shape`. All axes before the factor's count as one."""
-        start = sum([len(f.size) for f in self.factors[: factor.number]])
+        start = len(self.before) + sum([len(f.size) for f in self.factors[: factor.number]])
         inner = math.prod(shape[start + len(axes) :])
-        stage["scale"] = math.prod(shape[1:start])
+        stage |= {"scale": math.prod(shape[1:start]), "leads": int(not start)}
         self.arrays += [(axis.source.links, axis.target.links) for axis in axes]
         if len(axes) == 1 and inner > 1:
             self._by_rows(stage, axes[0], table, inner)
@@ -165,7 +177,8 @@ class Builder:
         ]
         first, room = self.store(sides), len(table.bands) * max(sides[0].width, 1)
         self.arrays.append(offsets := table.blocks * axis.source.step + table.components)
-        self._shared = max(self._shared, 2 * inner)
+        rows = 2 if stage["leads"] else self.strip * stage["scale"] * axis.target.size + 1
+        self._shared = max(self._shared, rows * inner)
         stage |= {"kind": ROWS, "sources": first, "targets": first + _SIDE_BYTES, "room": room}
         stage |= {"offsets": address(offsets), "listed": self._reserve_bytes(24 * room)}
         stage["listed_values"] = self._reserve(2 * room)
@@ -173,7 +186,7 @@ class Builder:
     def _by_channels(self, stage: dict[str, int], axes: list[Axis], table: Jobs, own: int) -> None:
         lengths, cut = [axis.end - axis.begin + axis.halo for axis in axes], stage["axis"]
         stage["chunk"] = self.strip * stage["scale"]
-        if stage["factor"]:
+        if not stage["leads"]:
             row = math.prod([axis.source.size for axis in axes[1:]]) * stage["source_bands"]
             stage["chunk"] = lengths[0] = min(stage["chunk"], -(-_CHUNK_SAMPLES // row))
         else:

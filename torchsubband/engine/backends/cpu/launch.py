@@ -24,6 +24,7 @@ from .records import SPACING
 # Fewer samples than this are not worth waking another thread for.
 _SAMPLES_PER_CHUNK = 2**15
 _MOST_CHUNKS = 16
+_SMALL_ITEM = 2048
 # NumPy asks for huge pages from the same size on.
 _HUGE_BYTES = 2**22
 # Each thread of a call holds one item of woven bands, and a caller keeps its scratch memory.
@@ -60,8 +61,10 @@ def _run(
     """Run an operation, and return the taps' gradient as `(groups, taps)` if that is the one."""
     (batch, *shape), shapes = x.shape, tuple([tuple(factor.shape[-2:]) for factor in taps])
     woven = not bands[0].is_contiguous()
-    code = program.build(operation, plans, shapes, tuple(shape), woven, x.itemsize)
     taps, groups = tuple([_dense(factor) for factor in taps]), math.prod(taps[0].shape[:-2])
+    # Small items go through the stages several at a time.
+    several = batch if math.prod(shape) <= _SMALL_ITEM and groups == 1 and not woven else 0
+    code = program.build(operation, plans, shapes, tuple(shape), several, woven, x.itemsize)
     _check(code, x, bands, taps)
     count = sum([math.prod(pair) for pair in shapes]) if operation == "tap_gradient" else 0
     parts, chunks = _shares(x.numel(), groups * count)
@@ -76,7 +79,7 @@ def _run(
     work = np.array(
         [
             *(code.address, x.data_ptr(), low, details, x.numel() // batch, item, details_item),
-            *(groups, batch * code.strips, parts, chunks, address(counters)),
+            *(groups, (1 if several else batch) * code.strips, parts, chunks, address(counters)),
             *(address(scratch), address(gradients), *[factor.data_ptr() for factor in taps]),
         ],
         np.int64,

@@ -19,6 +19,7 @@ from .native import (
 from .records import (
     BANDS,
     CHANNELS,
+    GATHER,
     ROWS,
     SIGNAL,
     SPACING,
@@ -68,7 +69,7 @@ def run(start: Pointer) -> None:
             _flush(memory, work, chunk, group)
 
 
-@inline
+@compiled
 def _task(memory: Pointer, work: Work, item: int, strip: Span, is_new: bool) -> None:
     program = program_at(work.program, 0)
     for s in range(program.count):
@@ -82,9 +83,15 @@ def _task(memory: Pointer, work: Work, item: int, strip: Span, is_new: bool) -> 
                     own = (first, min(first + stage.chunk, high))
                     by_channels(memory, stage, source, target, own)
             elif stage.kind == ROWS:
-                whole, first_axis = (ZERO, side_at(stage.targets, 0).size), stage.factor == 0
+                whole, first_axis = (ZERO, side_at(stage.targets, 0).size), stage.leads != 0
                 own, outer = ((low, high), (ZERO, ONE)) if first_axis else (whole, (low, high))
                 by_rows(memory, stage, source, target, own, outer)
+            elif stage.kind >= GATHER:
+                row = buffer_at(stage.source, 0).row
+                pitch = work.details_item if other else work.low_item
+                stored, kept = (target[0] + low * pitch, pitch), (source[0] + low * row, row)
+                shape = (high - low, ZERO, row, ONE, ZERO)
+                copy(memory, stored, kept, shape, 1.0, NO, stage.kind == GATHER)
             elif is_new or stage.kind != UNWEAVE:
                 bands, inward = stage.target_bands, stage.kind == UNWEAVE
                 first, count = (ZERO, stage.chunk) if inward else (low, high - low)

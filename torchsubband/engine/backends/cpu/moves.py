@@ -176,7 +176,7 @@ def copy(
     rows, position, count, step, gap = shape
     block = quotient(position, step)
     first, blocks, done = position - block * step, quotient(count, step), 0
-    if weight == 1 and not adds and blocks >= lanes(memory) and step in (1, 2, 4):
+    if weight == 1 and not adds and blocks >= lanes(memory) and (step <= 2 or step == 4):
         slots = (
             _channel(spread[0] + block, first, step, gap),
             _channel(spread[0] + block, first + 1, step, gap),
@@ -211,35 +211,32 @@ def _vectors(
 ) -> None:
     n = lanes(memory)
     c1, c2, c3, last = slots[1] - slots[0], slots[2] - slots[0], slots[3] - slots[0], blocks - n
+    turns = (blocks + n - 1) // n
     for row in range(rows):
         far, near = (
             moved(memory, stored[0] + row * stored[1]),
             moved(memory, slots[0] + row * pitch),
         )
-        i = 0
         if step == 1:
             source, target = (far, near) if inward else (near, far)
-            while i < blocks:
-                i = min(i, last)
+            for turn in range(turns):
+                i = min(turn * n, last)
                 store(target, i, load(source, i))
-                i += n
         elif step == 2 and inward:
-            while i < blocks:
-                i = min(i, last)
+            for turn in range(turns):
+                i = min(turn * n, last)
                 even, odd = unweave(load(far, 2 * i), load(far, 2 * i + n))
                 store(near, i, even)
                 store(near, c1 + i, odd)
-                i += n
         elif step == 2:
-            while i < blocks:
-                i = min(i, last)
+            for turn in range(turns):
+                i = min(turn * n, last)
                 x0, x1 = weave(load(near, i), load(near, c1 + i))
                 store(far, 2 * i, x0)
                 store(far, 2 * i + n, x1)
-                i += n
         elif inward:
-            while i < blocks:
-                i = min(i, last)
+            for turn in range(turns):
+                i = min(turn * n, last)
                 even0, odd0 = unweave(load(far, 4 * i), load(far, 4 * i + n))
                 even1, odd1 = unweave(load(far, 4 * i + 2 * n), load(far, 4 * i + 3 * n))
                 (x0, x2), (x1, x3) = unweave(even0, even1), unweave(odd0, odd1)
@@ -247,10 +244,9 @@ def _vectors(
                 store(near, c1 + i, x1)
                 store(near, c2 + i, x2)
                 store(near, c3 + i, x3)
-                i += n
         else:
-            while i < blocks:
-                i = min(i, last)
+            for turn in range(turns):
+                i = min(turn * n, last)
                 even0, even1 = weave(load(near, i), load(near, c2 + i))
                 odd0, odd1 = weave(load(near, c1 + i), load(near, c3 + i))
                 (x0, x1), (x2, x3) = weave(even0, odd0), weave(even1, odd1)
@@ -258,7 +254,6 @@ def _vectors(
                 store(far, 4 * i + n, x1)
                 store(far, 4 * i + 2 * n, x2)
                 store(far, 4 * i + 3 * n, x3)
-                i += n
 
 
 @compiled

@@ -31,7 +31,7 @@ ONE: Any = np.int64(1)
 
 def compiled(function: Function) -> Function:
     """Compile a part of a kernel."""
-    return cast(Function, numba.njit(**_UNWRAPPED)(function))
+    return cast(Function, numba.njit(forceinline=False, **_UNWRAPPED)(function))
 
 
 def inline(function: Function) -> Function:

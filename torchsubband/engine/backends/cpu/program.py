@@ -9,14 +9,14 @@ from ...geometry import plan as geometry
 from ...geometry.plan import Plans
 from ...geometry.stencil import reach
 from .builder import Builder, Factor, Planes
-from .records import BANDS, ITEM, SIGNAL, STRIP, UNWEAVE, WEAVE, Program
+from .records import BANDS, GATHER, ITEM, SCATTER, SIGNAL, STRIP, UNWEAVE, WEAVE, Program
 
 Operation = Literal["analysis", "synthesis", "tap_gradient"]
 
-# A strip has about this many samples for each band, so that it stays in the first-level cache and
+# A strip has about this many samples for each band, so that it stays in the cache and
 # its sums are still long.
-_BAND_SAMPLES = 512
-_LEAST_SAMPLES = 2048
+_BAND_SAMPLES = 1024
+_LEAST_SAMPLES = 8192
 # A strip that is copied brings its halo along, and is at least this many times as long.
 _HALOS = 4
 
@@ -37,12 +37,13 @@ def build(
     plans: Plans,
     taps: tuple[Vector, ...],
     shape: Vector,
+    batch: int,
     woven: bool,
     itemsize: int,
 ) -> Compiled:
     """Plan an operation on items of `shape`, with taps of shapes `(bands, count)`.
 
-    `woven` bands have their band axis last in memory.
+    Given a `batch`, the strips cut that, and all its items are one. `woven` bands have their band axis last in memory.
     """
     factors, start = [], 0
     for i, (plan, (bands, count)) in enumerate(zip(plans, taps, strict=True)):
@@ -52,10 +53,15 @@ def build(
         start += len(size)
     inner, merges = math.prod(shape[start:]), operation == "synthesis"
     length, base, span = _strips(factors, inner, merges)
-    builder = Builder(factors, inner, itemsize, min(length, span - base))
+    if batch:
+        length, base, span = batch, 0, -(-_LEAST_SAMPLES // math.prod(shape))
+    before = (batch,) if batch else ()
+    builder = Builder(factors, before, inner, itemsize, min(length, span - base))
     subbands = _bands(builder, woven, operation != "analysis")
-    _STAGES[operation](builder, builder.planes(SIGNAL, 1, shape), subbands)
-    if woven and operation == "analysis":
+    _STAGES[operation](builder, builder.planes(SIGNAL, 1, before + shape), subbands)
+    if operation == "analysis" and batch:
+        builder.gather(SCATTER, subbands)
+    elif operation == "analysis" and woven:
         builder.weave(WEAVE, subbands)
     (stages, scratch), strips = builder.finish(), -(-length // span)
     fields = (len(builder.stages), strips, length, base, span, scratch, builder.taps)
@@ -83,10 +89,12 @@ def _strips(factors: list[Factor], inner: int, merges: bool) -> tuple[int, int, 
 
 def _bands(builder: Builder, woven: bool, reads: bool) -> Planes:
     count = math.prod([factor.bands for factor in builder.factors])
-    where = BANDS if not woven else ITEM if reads else STRIP
+    where = ITEM if woven and reads else STRIP if woven or builder.before else BANDS
     planes = builder.planes(where, count, _shape(builder, len(builder.factors), False))
     if where == ITEM:
         builder.weave(UNWEAVE, planes)
+    elif where == STRIP and reads:
+        builder.gather(GATHER, planes)
     return planes
 
 
@@ -128,7 +136,7 @@ def _between(builder: Builder, merges: bool) -> list[Planes]:
 def _shape(builder: Builder, done: int, merges: bool) -> Vector:
     """Return the shape of a plane once `done` factors have run."""
     sizes = [f.size if (f.number < done) == merges else f.grid for f in builder.factors]
-    return (*[n for size in sizes for n in size], builder.inner)
+    return (*builder.before, *[n for size in sizes for n in size], builder.inner)
 
 
 _STAGES = {"analysis": _analysis, "synthesis": _synthesis, "tap_gradient": _tap_gradient}

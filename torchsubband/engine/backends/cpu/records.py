@@ -5,9 +5,10 @@ Samples are counted from the start of a thread's scratch memory, wherever they l
 
 from typing import NamedTuple
 
-# Kinds of stage: sums of whole rows, sums in scratch channels, and the copies that interleave the
-# bands of channels-last data, and that take them apart again for a whole item.
-ROWS, CHANNELS, WEAVE, UNWEAVE = range(4)
+# Kinds of stage: sums of whole rows, and sums in scratch channels; the copies that interleave the
+# bands of channels-last data, and that take them apart for a whole item; and the copies of several
+# small items' bands into scratch planes, and out of them.
+ROWS, CHANNELS, WEAVE, UNWEAVE, GATHER, SCATTER = range(6)
 # Where a buffer lies.
 SIGNAL, BANDS, STRIP, ITEM = range(4)
 # The counters that fill a cache line.
@@ -56,6 +57,7 @@ class Stage(NamedTuple):
     It sees `ndim` axes, with a `Side` for each in `sources` and in `targets`. The strip cuts
     `axis`, and one index of the strip is `scale` of its own. A stage that `correlates` reads its
     target too, and adds to the taps' gradient. One that is `direct` sums straight into its target.
+    One that `leads` filters along the strip's axis, which the others leave alone.
     """
 
     kind: int
@@ -64,6 +66,7 @@ class Stage(NamedTuple):
     others: int
     correlates: int = 0
     direct: int = 0
+    leads: int = 0
     ndim: int = 0
     axis: int = 0
     scale: int = 1

@@ -131,13 +131,21 @@ def by_rows(
             job = job_at(stage.jobs, j)
             terms = _list_terms(memory, stage, job, source, block, 1.0, 1.0)
             at, to = position + job.first_phase, position + job.second_phase
-            for o in range(outer[0], outer[1]):
-                first = plane(target, job.first_band) + o * target_slab + at * width
-                second = plane(target, job.second_band) + o * target_slab + to * width
-                first = first if low <= at < high else spare
-                second = second if low <= to < high else spare
-                places = (o * source_slab, first, second, read.step * width, step * width)
-                _sum(memory, stage, places, count, width, terms)
+            first = plane(target, job.first_band) + at * width
+            second = plane(target, job.second_band) + to * width
+            # What is not this task's to write goes to the spare area, in whichever slab.
+            first = first if low <= at < high else spare - outer[0] * target_slab
+            second = second if low <= to < high else spare - outer[0] * target_slab
+            # The sums run over the blocks or over the slabs, whichever are more.
+            rows, pitches = count, (read.step * width, step * width)
+            turns, steps = outer[1] - outer[0], (source_slab, target_slab)
+            if turns > rows:
+                rows, pitches, turns, steps = turns, steps, rows, pitches
+            for turn in range(turns):
+                start = outer[0] * source_slab + turn * steps[0]
+                shift = outer[0] * target_slab + turn * steps[1]
+                places = (start, first + shift, second + shift, pitches[0], pitches[1])
+                _sum(memory, stage, places, rows, width, terms)
         block += count
     if side.width:
         _fold_rows(memory, stage, source, target, own, outer)
