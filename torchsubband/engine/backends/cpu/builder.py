@@ -13,6 +13,7 @@ from ...geometry.stencil import reach, transposed
 from . import jobs, links
 from .jobs import Jobs
 from .links import Links
+from .lookahead import QUEUE_BYTES
 from .moves import RUN_BYTES
 from .records import BANDS, CHANNELS, ITEM, ROWS, STRIP, Buffer, Side, Stage
 from .simd import BITS
@@ -74,7 +75,7 @@ class Builder:
         self.taps = sum([factor.bands * factor.count for factor in factors])
         self.stages: list[dict[str, int]] = []
         self.arrays: list[object] = []
-        self._bytes = self._shared = 0
+        self._bytes, self._shared = QUEUE_BYTES, 0
 
     def store(self, records: Sequence[Sequence[int]]) -> int:
         """Keep records, and return their address."""
@@ -215,13 +216,19 @@ class Builder:
                 mine = slice(own, own + table.blocks.shape[1])
                 offsets = table.blocks @ pitches[mine] + table.components @ apart[mine]
                 offsets += table.bands * (counts[0] * channel)
+                offsets = np.concatenate([offsets, table.lags @ pitches[mine]])
         self.arrays.append(offsets)
-        first, area = self.store(sides), stage["source_bands"] * counts[0] * channel
+        first, area = (
+            self.store(sides),
+            (stage["source_bands"] * counts[0] + table.lags.any()) * channel,
+        )
         self._shared = max(self._shared, area + stage["target_bands"] * counts[1] * channel)
         stage |= {"kind": CHANNELS, "ndim": len(axes), "offsets": address(offsets)}
         stage |= {"sources": first, "targets": first + len(axes) * _SIDE_BYTES, "channel": channel}
         stage |= {"source_channels": counts[0], "target_channels": counts[1], "target_area": area}
-        stage["direct"] = int(len(axes) == 2 and _is_direct(axes, BITS // 8 // self.itemsize))
+        stage["direct"] = int(
+            len(axes) == 2 and _is_direct(axes, BITS // 8 // self.itemsize) and not table.lags.any()
+        )
 
     def _spaced(self, samples: int) -> int:
         """Round up to an odd number of lines, so that neighbours fall in different cache sets."""

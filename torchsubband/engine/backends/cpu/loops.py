@@ -1,5 +1,6 @@
 """The kernel: the loop over strips that every thread runs."""
 
+from .lookahead import foresee
 from .moves import copy, side_at
 from .native import (
     NO,
@@ -64,6 +65,7 @@ def run(start: Pointer) -> None:
                 low = program.base + strip * program.span if strip else 0
                 high = program.base + (strip + 1) * program.span
                 high = high if strip + 1 < program.strips else program.size
+                foresee(memory, work, program, item, strip)
                 _task(memory, work, item, (low, high), item != unwoven)
                 unwoven = item
             _flush(memory, work, chunk, group)

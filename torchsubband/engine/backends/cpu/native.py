@@ -140,14 +140,14 @@ def index_of(_: Any, pointer: Any, at: Any) -> Any:
 
 
 @primitive
-def prefetch(_: Any, pointer: Any, at: Any) -> Any:
-    """Start loading the cache line of `pointer[at]` into the second-level cache. Any is safe."""
+def prefetch(_: Any, at: Any) -> Any:
+    """Start loading the cache line at an address into the second-level cache. Any is safe."""
 
     def generate(context: Any, builder: Any, _: Any, args: Any) -> None:
-        place = builder.bitcast(builder.gep(args[0], [args[1]]), cgutils.voidptr_t)
+        place = builder.inttoptr(args[0], cgutils.voidptr_t)
         call(builder, "llvm.prefetch.p0", ir.VoidType(), place, _INT(0), _INT(2), _INT(1))
 
-    return types.void(pointer, types.int64), generate
+    return types.void(types.int64), generate
 
 
 @primitive

@@ -64,11 +64,12 @@ def build(
     elif operation == "analysis" and woven:
         builder.weave(WEAVE, subbands)
     (stages, scratch), strips = builder.finish(), -(-length // span)
-    fields = (len(builder.stages), strips, length, base, span, scratch, builder.taps)
     grid = tuple([n for factor in factors for n in factor.grid])
-    return Compiled(
-        builder.store([Program(stages, *fields)]), strips, scratch, grid, builder.arrays
-    )
+    writes = {"analysis": BANDS, "synthesis": SIGNAL}.get(operation, -1)
+    plane = 0 if batch or woven or strips == 1 else math.prod(grid) * inner
+    fields = (strips, length, base, span, scratch, builder.taps, writes, plane, batch or 1)
+    record = builder.store([Program(stages, len(builder.stages), *fields)])
+    return Compiled(record, strips, scratch, grid, builder.arrays)
 
 
 def _strips(factors: list[Factor], inner: int, merges: bool) -> tuple[int, int, int]:

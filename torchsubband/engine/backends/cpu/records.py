@@ -49,6 +49,11 @@ class Program(NamedTuple):
     span: int
     scratch_bytes: int
     taps: int
+    # For `lookahead`: which of `SIGNAL` and `BANDS` is written, if any; the samples of a band that
+    # lie together, or 0 for all of an item's; and the items that the strips' axis spans.
+    writes: int
+    plane: int
+    items: int
 
 
 class Stage(NamedTuple):
@@ -75,7 +80,7 @@ class Stage(NamedTuple):
     targets: int = 0
     source_bands: int = 0
     target_bands: int = 0
-    # The size-free tables of `jobs`, and each term's offset.
+    # The size-free tables of `jobs`, and each term's offset followed by each job's lag.
     jobs: int = 0
     job_count: int = 0
     term_bands: int = 0

@@ -103,10 +103,12 @@ def _sum_channels(memory: Pointer, stage: Stage, target: Planes, begin: int, blo
             first = (job.first_band * stage.target_channels + job.first_phase) * stage.channel
             second = (job.second_band * stage.target_channels + job.second_phase) * stage.channel
             first, second = first + stage.target_area, second + stage.target_area
-        places = (stage.source_area, first, second, down.block_pitch, pitch)
+        # A lag spills into the unused ends of the channels.
+        lag = integers(stage.offsets)[stage.term_count + j]
+        places = (stage.source_area, first, second - lag, down.block_pitch, pitch)
         tables = (integers(stage.offsets), moved(memory, stage.values), integers(stage.term_taps))
         terms = (tables[0], tables[1], tables[2], job.start, job.first, job.second, job.stop)
-        _sum(memory, stage, places, rows, width, terms)
+        _sum(memory, stage, places, rows, width + lag, terms)
 
 
 @compiled

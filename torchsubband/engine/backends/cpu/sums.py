@@ -1,5 +1,6 @@
 """The compiled sums, over `rows` rows of `width` samples."""
 
+from .lookahead import fetch
 from .native import Pointer, compiled, inline, moved
 from .simd import fma, lanes, load, load_first, splat, store, store_first
 
@@ -38,6 +39,8 @@ def combine(memory: Pointer, places: Places, rows: int, width: int, terms: Terms
             p0 = moved(memory, source + row * source_pitch + column)
             p1, p2, p3 = moved(p0, s1), moved(p0, s2), moved(p0, s3)
             a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = zero
+            for _ in range(start, stop, 6):
+                fetch(memory)
             t = start
             while t < only_first:
                 at, a, b = (
@@ -111,6 +114,8 @@ def correlate(
             left = moved(memory, first + row * target_pitch)
             right, i = moved(left, second - first), 0
             while i < width - tail:
+                if not i & (4 * n - 1):
+                    fetch(memory)
                 a, b = load(left, i), load(right, i)
                 x0, x1, x2, x3 = load(p0, i), load(p1, i), load(p2, i), load(p3, i)
                 a0, a1, a2, a3 = fma(a, x0, a0), fma(a, x1, a1), fma(a, x2, a2), fma(a, x3, a3)
