@@ -84,17 +84,15 @@ def is_plain(tensor: Tensor) -> bool:
 @contextlib.contextmanager
 def unwatched() -> Iterator[None]:
     """Make ordinary tensors, which can outlive the modes and transforms that are active."""
-    trace = torch._C._get_tracing_state()
-    torch._C._set_tracing_state(None)  # type: ignore[attr-defined]
-    try:
-        with (
-            torch.inference_mode(False),
-            torch._C._DisableFuncTorch(),
-            _python_dispatch._disable_current_modes(),
-        ):
-            yield
-    finally:
-        torch._C._set_tracing_state(trace)  # type: ignore[attr-defined]
+    trace, set_trace = torch._C._get_tracing_state(), vars(torch._C)["_set_tracing_state"]
+    with contextlib.ExitStack() as stack:
+        if trace is not None:
+            set_trace(None)
+            stack.callback(set_trace, trace)
+        stack.enter_context(torch.inference_mode(False))
+        stack.enter_context(torch._C._DisableFuncTorch())
+        stack.enter_context(_python_dispatch._disable_current_modes())
+        yield
 
 
 def exact_convolution(x: Tensor, weight: Tensor, *options: Any) -> Tensor:

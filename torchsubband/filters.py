@@ -54,7 +54,7 @@ class Filters:
         self.origin: Vector = tuple(
             [_checks.integer("origin", n, -_checks.MAX_TAPS, _checks.MAX_TAPS) for n in entries]
         )
-        if self.taps.ndim != self.ndim + 1 or self.ndim == 0 or self.taps.numel() == 0:
+        if self.taps.ndim != self.ndim + 1 or self.ndim == 0 or 0 in sizes(self.taps.shape):
             raise ValueError(
                 f"taps must have shape (bands, *shape), with one axis for each entry of "
                 f"origin={self.origin} and none empty, got {tuple(self.taps.shape)}"

@@ -9,6 +9,7 @@ from torch import Tensor
 
 from .. import _checks, registry
 from .._modes import ModeLike, read_mode
+from .._static import comparable
 from ..banks import Bank
 from ..banks.parts.names import BankLike
 from ..engine.frame import is_channels_last
@@ -63,7 +64,7 @@ def check_linear(bank: Bank) -> None:
 def check_channels(x: Tensor, ndim: int, channels: int | None = None) -> None:
     """Raise unless `x` has a channel axis, of size `channels`, before its last `ndim` axes."""
     _checks.tensor(x)
-    if x.ndim <= ndim or (channels is not None and x.shape[-ndim - 1] != channels):
+    if x.ndim <= ndim or (channels is not None and comparable(x.shape)[-ndim - 1] != channels):
         raise ValueError(
             f"expected a tensor of shape (..., {channels or 'channels'}, *size) with {ndim} axes "
             f"in size, got {tuple(x.shape)}"
@@ -89,7 +90,7 @@ def from_channels(y: Tensor, ndim: int, bands: int, order: Order) -> Tensor:
     """Invert `to_channels`."""
     check_channels(y, ndim)
     axis = -ndim - 1
-    if y.shape[axis] % bands:
+    if comparable(y.shape)[axis] % bands:
         raise ValueError(
             f"the number of channels must be a multiple of the bank's {bands} bands, got "
             f"{y.shape[axis]} in shape {tuple(y.shape)}"

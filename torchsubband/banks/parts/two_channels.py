@@ -3,7 +3,7 @@
 A stage that delays one channel is `Q·diag(1, z⁻¹)·Qᵀ`, so the cascade is a chain of rotations,
 each by a difference of two angles, with a delay between neighbours. A rotation by γ is the sum of
 `exp(±jγ)·(I ∓ jJ)/2` over both signs. Multiplying out leaves a fixed matrix times the cosines of
-fixed combinations of the angles: three operations, where stage after stage takes several each.
+fixed combinations of the angles: four operations, where stage after stage takes several each.
 """
 
 import functools
@@ -30,7 +30,7 @@ def taps(matrix: Matrix, axes: Vector, angles: Tensor) -> Tensor:
         angles.device,
     )
     frequencies, phases, weights = [table(_part, (*arguments, i), dtype, device) for i in range(3)]
-    return torch.mv(weights, torch.addmv(phases, frequencies, angles).cos()).view(2, -1)
+    return torch.mv(weights, (torch.mv(frequencies, angles) + phases).cos()).view(2, -1)
 
 
 def _part(matrix: Matrix, axes: Vector, turns_block: bool, which: int) -> NDArray[np.float64]:

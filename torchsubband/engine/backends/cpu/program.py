@@ -43,7 +43,8 @@ def build(
 ) -> Compiled:
     """Plan an operation on items of `shape`, with taps of shapes `(bands, count)`.
 
-    Given a `batch`, the strips cut that, and all its items are one. `woven` bands have their band axis last in memory.
+    Given a `batch`, the strips cut that, and all its items are one. `woven` bands have their band
+    axis last in memory.
     """
     factors, start = [], 0
     for i, (plan, (bands, count)) in enumerate(zip(plans, taps, strict=True)):

@@ -5,6 +5,7 @@ Signals here are `(batch, channels, *size)` and already extended. Weights are
 """
 
 import contextlib
+import itertools
 import math
 from typing import Any, NamedTuple
 
@@ -205,6 +206,11 @@ def deinterleave(y: Tensor, phases: Vector) -> Tensor:
     ndim, (batch, outputs, *shape) = len(phases), y.shape
     if math.prod(phases) == 1:
         return y
+    if is_traced():
+        # Reshaping would ask whether one symbolic size divides another, which export cannot tell.
+        starts = itertools.product(*[range(count) for count in phases])
+        parts = [y[:, :, *[slice(at[i], None, phases[i]) for i in range(ndim)]] for at in starts]
+        return torch.stack(parts, 2).flatten(1, 2)
     blocks = [n // count for n, count in zip(shape, phases, strict=True)]
     y = y.reshape(batch, outputs, *[n for pair in zip(blocks, phases, strict=True) for n in pair])
     y = y.permute(0, 1, *range(3, 2 + 2 * ndim, 2), *range(2, 2 + 2 * ndim, 2))
