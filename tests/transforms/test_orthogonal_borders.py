@@ -92,6 +92,16 @@ def test_other_banks_are_refused(bank):
         tsb.Pyramid(bank(), mode="orthogonal")
 
 
+@pytest.mark.filterwarnings("ignore")
+def test_a_trace_serves_its_parity_and_raises_at_the_other():
+    layer = tsb.nn.SubbandDown("db3", mode="orthogonal", ndim=1)
+    traced, x = torch.jit.trace(layer, torch.rand(1, 12), check_trace=False), torch.rand(1, 20)
+    assert_close(traced(x), layer(x), 1e-6)
+    for size in (19, 4):
+        with pytest.raises((RuntimeError, IndexError)):
+            traced(x[:, :size])
+
+
 def test_a_bank_that_cannot_be_checked_gives_nan():
     bank = tsb.load("bior2.2")
     assert torch.vmap(lambda x: bank(x, mode="orthogonal"))(torch.rand(2, 16)).isnan().any()

@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from ..._static import is_eager
+from ..._static import if_equal, is_eager
 from ...filters import EXACT, Filters
 from ...lattice.integer import Vector
 from ..geometry.plan import Level
@@ -49,6 +49,7 @@ class OrthogonalSplit(Split):
 
     def analyze(self, x: Tensor, level: Level, *, cut: bool = False) -> tuple[Tensor, ...]:
         [size] = level.size
+        x = self._guarded(x, size)
         if size < self._length:
             y = _analyze(x, self._finish(whole_rows(self._rows, int(size))))
             return (y[:, :1].clone(), y[:, 1:].clone()) if cut else (y,)
@@ -71,6 +72,7 @@ class OrthogonalSplit(Split):
 
     def adjoint(self, bands: tuple[Tensor, ...], level: Level) -> Tensor:
         [size] = level.size
+        bands = (self._guarded(bands[0], size), *bands[1:])
         if size < self._length:
             return _merge(torch.cat(bands, 1), self._finish(whole_rows(self._rows, int(size))))
         start, end = self._start, self._end(size)
@@ -85,6 +87,12 @@ class OrthogonalSplit(Split):
             head = _merge(torch.cat([part[..., :first] for part in bands], 1), start)
             x[:, : start.shape[2]] += head
         return x
+
+    def _guarded(self, x: Tensor, size: int) -> Tensor:
+        """Return `x`, such that an exported graph raises at a size that needs other filters."""
+        if size < self._length:
+            return if_equal(x, (size,), (int(size),))
+        return if_equal(x, (size % 2, (self._length - 1) // size), (1 if size % 2 else 0, 0))
 
     def _end(self, size: int) -> Tensor | None:
         """Return the filters at the end of a signal, which is the start of its mirror image."""
