@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import torch
+from citizens import Citizen, assert_same, run_bank
 from oracles import assert_close, randomize
 from scipy import signal
 
@@ -74,6 +75,15 @@ def test_tiles_join_without_a_seam(bands, overlap, monkeypatch):
     monkeypatch.setattr("torchsubband.engine.splits.cosine._TILE", 500)
     assert_close(bank(x), whole, 1e-5)
     assert_close(bank.inverse(whole, x.shape), x, 1e-5)
+
+
+def test_an_exported_graph_serves_any_length():
+    both = Citizen(randomize(tsb.CosineBank(66, 2)), (), run_bank, mode="periodization")
+    shapes = ({1: torch.export.Dim.DYNAMIC},)
+    program = torch.export.export(both, (torch.randn(2, 700),), dynamic_shapes=shapes).module()
+    for size in (300, 1056, 1057):
+        x = torch.randn(2, size)
+        assert_same(program(x), both(x))
 
 
 def test_a_frozen_bank_follows_its_angles():

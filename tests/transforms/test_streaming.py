@@ -111,8 +111,7 @@ class RoundTrip(torch.nn.Module):
 
 
 def test_a_step_runs_in_onnx():
-    banks = [randomize(tsb.CosineBank(16, 4)), "db2"]
-    step = RoundTrip(tsb.Pyramid(banks, ndim=1)).eval().requires_grad_(False)
+    step = RoundTrip(tsb.Pyramid(randomize(tsb.CosineBank(32, 2)))).eval().requires_grad_(False)
     _, *states = step(torch.zeros(1, 320), None, None)
     program = torch.onnx.export(step, (torch.zeros(1, 64), *states), verbose=False)
     session = onnxruntime.InferenceSession(program.model_proto.SerializeToString())

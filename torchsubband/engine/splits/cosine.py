@@ -16,12 +16,12 @@ from torch import Tensor
 from torch.nn import functional
 
 from ... import _checks
-from ..._static import constant, is_eager, is_traced, opaque, table, widest
-from ...filters import Filters
+from ..._static import rounds, sized, table, widest
+from ..._tracing import is_eager, is_exported, is_traced
 from ...lattice.integer import Vector
+from ..geometry.borders import Border, Reads, reads
 from ..geometry.plan import Level
-from . import levels
-from .direct import Call, FilterSplit, Split
+from .direct import Call, Split
 
 # Up to here a product with the matrix of cosines is quicker than an FFT.
 _FEW_BANDS = 64
@@ -37,66 +37,40 @@ class CosineSplit(Split):
         self._overlap, self._taps = overlap, 2 * overlap * bands
         signs = table(_signs, (bands, overlap), call.dtype, call.device)
         self._window = prototype.to(call.device, call.dtype).view(overlap, 2 * bands) * signs
+        # The first sample under frame 0.
+        centred = call.mode == "periodization"
+        self._start = bands // 2 - self._taps // 2 if centred else bands - self._taps
 
     def grid(self, level: Level) -> Vector:
         if self.call.mode == "periodization":
-            return (_padded(level) // self.bands,)
+            return (self._border(level).padded(level.size[0]) // self.bands,)
         return ((level.size[0] + self._taps - 1) // self.bands,)
 
     def analyze(self, x: Tensor, level: Level, *, cut: bool = False) -> tuple[Tensor, ...]:
         [frames] = self.grid(level)
-        blocks = self._extend(x, level, _even(frames)).unflatten(1, (-1, self.bands))
+        stop = self._start + self._taps + self.bands * (_even(frames) - 1)
+        blocks = _extend(x, self._border(level), self._start, stop).unflatten(1, (-1, self.bands))
         with _without_autocast(x.device):
-            y = _in_tiles(self._split_blocks, blocks, 1, 2 * self._overlap - 1)[..., :frames]
+            y = _in_tiles(self._split_blocks, blocks, 1, 2 * self._overlap - 1).narrow(2, 0, frames)
         return (y[:, :1].contiguous(), y[:, 1:].contiguous()) if cut else (y.contiguous(),)
 
     def synthesize(self, bands: tuple[Tensor, ...], level: Level) -> Tensor:
-        return self._whole(_join(bands), level)[:, : level.size[0]]
+        y, [size] = _join(bands), level.size
+        # One frame for `_merge` to drop, and one so that the end is cropped at every size.
+        count = _even(y.shape[2] + 2)
+        if self.call.mode != "periodization":
+            return self._merge(_extend(y, Border("zero"), 0, count)).narrow(1, 0, size)
+        y = _extend(y, Border("periodic"), -self._overlap, count + self._overlap)
+        return self._merge(y).narrow(1, (self.bands + 1) // 2, size)
 
     def adjoint(self, bands: tuple[Tensor, ...], level: Level) -> Tensor:
-        [size], y = level.size, _join(bands)
-        if self.call.mode == "zero":
-            return self.synthesize(bands, level)
-        if self.call.mode == "periodization":
-            x = self._whole(y, level)
-            # The copies of the last sample hand back what they receive.
-            last = x[:, size - 1 :].sum(1, keepdim=True)
-            return torch.cat([x[:, : size - 1], last], 1)
-        overhang = 2 * self._overlap - 1
-        x = self._merge(
-            functional.pad(y, (overhang, overhang + _even(y.shape[2] + 1) - y.shape[2]))
-        )
-        borders, inner = self._borders(level)
-        x = functional.pad(
-            x, (2 * self.bands, borders.grid(inner)[0] - x.shape[1] - 2 * self.bands)
-        )
-        return borders.adjoint((x.unsqueeze(1),), inner)
+        y, overhang = _join(bands), 2 * self._overlap - 1
+        x = self._merge(_extend(y, Border("zero"), -overhang, _even(y.shape[2] + 1) + overhang))
+        return _fold_back(x, self._border(level), self._start, level.size[0])
 
-    def _extend(self, x: Tensor, level: Level, frames: int) -> Tensor:
-        """Return all samples that the first `frames` frames cover."""
-        [size], bands, lead = level.size, self.bands, self._taps - self.bands
-        if self.call.mode == "zero":
-            return functional.pad(x, (lead, bands * frames - size))
-        if self.call.mode == "periodization":
-            start = bands // 2 - self._taps // 2
-            return _wrap(x, _padded(level), start, start + lead + bands * frames)
-        borders, inner = self._borders(level)
-        return borders.analyze(x, inner)[0][:, 0].narrow(1, 2 * bands, lead + bands * frames)
-
-    def _borders(self, level: Level) -> tuple[Split, Level]:
-        """Return a split that only continues the signal, by a filter and a block each way."""
-        reach, call = self._taps + self.bands, self.call
-        impulse = functional.pad(constant(((1.0,),), call.dtype, call.device), (reach, reach))
-        split = FilterSplit(((1,),), Filters(impulse, -reach, support=(reach,)), None, call, "")
-        return split, levels.chain([split], level.size)[0]
-
-    def _whole(self, y: Tensor, level: Level) -> Tensor:
-        """Return the synthesis from sample 0 on, with whatever padded the signal's end."""
-        [frames], start = self.grid(level), (self.bands + 1) // 2
-        if self.call.mode != "periodization":
-            return self._merge(functional.pad(y, (0, _even(frames + 1) - frames)))
-        x = self._merge(_wrap(y, frames, -self._overlap, _even(frames + 1) + self._overlap))
-        return x[:, start : start + self.bands * frames]
+    def _border(self, level: Level) -> Border:
+        mode = self.call.mode
+        return Border(mode, level.multiple[0] if mode == "periodization" else 1)
 
     def _merge(self, y: Tensor) -> Tensor:
         """Return the samples under 2K frames, of an even number whose last is only padding."""
@@ -104,8 +78,12 @@ class CosineSplit(Split):
             return _in_tiles(self._merge_frames, y, 2, 2 * self._overlap)
 
     def _split_blocks(self, blocks: Tensor) -> Tensor:
-        sums = _weigh(torch.cat([blocks[:, :-1], blocks[:, 1:]], 2), self._window)
-        return _modulate(sums, self.bands, self._overlap)
+        # A view saves a copy, but has a slow gradient.
+        if self._overlap == 1 and is_eager() and not blocks.requires_grad:
+            runs = blocks.flatten(1).unfold(1, 2 * self.bands, self.bands)
+        else:
+            runs = torch.cat([blocks[:, :-1], blocks[:, 1:]], 2)
+        return _modulate(_weigh(runs, self._window), self.bands, self._overlap)
 
     def _merge_frames(self, y: Tensor) -> Tensor:
         runs = _weigh(_demodulate(y, self.bands, self._overlap), self._window.flip(0))
@@ -120,35 +98,44 @@ def cosines(bands: int, overlap: int) -> NDArray[np.float64]:
     return np.asarray(math.sqrt(2 / bands) * np.cos(np.pi / (4 * bands) * phases))
 
 
-def _padded(level: Level) -> int:
-    [size], [multiple] = level.size, level.multiple
-    return (size + multiple - 1) // multiple * multiple
-
-
 def _even(count: int) -> int:
-    return (count + 1) // 2 * 2
+    """Round up for `_weigh`, but not in a graph, which would then serve only one parity."""
+    return count if is_traced() else (count + 1) // 2 * 2
 
 
 def _join(bands: tuple[Tensor, ...]) -> Tensor:
     return bands[0] if len(bands) == 1 else torch.cat(bands, 1)
 
 
-def _wrap(x: Tensor, period: int, start: int, stop: int) -> Tensor:
-    """Repeat the last sample up to `period`, and continue that from `start` up to `stop`."""
-    size, margins = x.shape[-1], []
-    for low, high in ((start, 0), (size, stop)):
-        if is_traced():
-            # A tensor, because ONNX has no remainder by a symbolic scalar.
-            divisor = torch.full((), period, dtype=torch.int64, device=x.device)
-            index = (torch.arange(low, high, device=x.device) % divisor).clamp(max=size - 1)
-        else:
-            index = table(_wrapped, (low, high, period, size), torch.int64, x.device)
-        margins.append(x.gather(-1, index.expand(*x.shape[:-1], -1)))
-    return torch.cat([margins[0], x, margins[1]], -1)
+def _extend(x: Tensor, border: Border, start: int, stop: int) -> Tensor:
+    """Return the last axis from position `start`, at or before 0, to `stop`, past its end."""
+    size = x.shape[-1]
+    if border.rule == "zero":
+        return functional.pad(x, (-start, stop - size))
+    terms = [
+        _weighted(x.gather(-1, index.expand(*x.shape[:-1], -1)), weight)
+        for index, weight in sized(_margins, (border, start, stop), (size,), x.device)
+    ]
+    margins = sum(terms[1:], terms[0])
+    return torch.cat([margins[..., :-start], x, margins[..., -start:]], -1)
 
 
-def _wrapped(low: int, high: int, period: int, size: int) -> NDArray[np.int64]:
-    return np.minimum(np.arange(low, high) % period, size - 1)
+def _fold_back(x: Tensor, border: Border, start: int, size: int) -> Tensor:
+    """Apply the transpose of `_extend`."""
+    inner, margins = x.narrow(1, -start, size), torch.cat([x[:, :-start], x[:, size - start :]], 1)
+    for index, weight in sized(_margins, (border, start, start + x.shape[1]), (size,), x.device):
+        inner = inner.scatter_add(1, index.expand_as(margins), _weighted(margins, weight))
+    return inner
+
+
+def _margins(border: Border, start: int, stop: int, size: Vector, device: torch.device) -> Reads:
+    ends = [torch.arange(start, 0, device=device), torch.arange(size[0], stop, device=device)]
+    return reads(border, torch.cat(ends), size[0])
+
+
+def _weighted(values: Tensor, weight: Tensor | None) -> Tensor:
+    # A zero weight would still spread NaN.
+    return values if weight is None else torch.where(weight != 0, values * weight, 0)
 
 
 def _in_tiles(run: Callable[[Tensor], Tensor], source: Tensor, axis: int, shared: int) -> Tensor:
@@ -173,18 +160,21 @@ def _weigh(runs: Tensor, weights: Tensor) -> Tensor:
     """Return `Σ_i weights[i]·runs[:, m + 2i]`, for an even number of runs."""
     terms, width = weights.shape
     # Only in float32 on a CPU is a convolution both quick and never rounded to TF32.
-    if terms == 1 or runs.device.type != "cpu" or runs.dtype != torch.float32:
-        count = runs.shape[1] - 2 * terms + 2
-        total = runs[:, :count] * weights[0]
-        for i in range(1, terms):
-            total = torch.addcmul(total, runs.narrow(1, 2 * i, count), weights[i])
-        return total
-    # Two runs side by side are the channels of one pixel, which spares a slow dilation.
-    batch, pixels = runs.shape[0], runs.shape[1] // 2
-    image = runs.reshape(batch, 1, pixels, 2 * width).permute(0, 3, 1, 2)
-    kernel = torch.cat([weights.T] * 2).view(2 * width, 1, 1, terms)
-    sums = functional.conv2d(image, kernel, groups=2 * width)
-    return sums.permute(0, 2, 3, 1).reshape(batch, 2 * (pixels - terms + 1), width)
+    convolves = runs.is_cpu and runs.dtype == torch.float32 and not _rounds(runs, "conv")
+    if terms > 1 and convolves and is_exported():
+        return functional.conv1d(runs.mT, weights.T.unsqueeze(1), dilation=2, groups=width).mT
+    if terms > 1 and convolves and not is_traced():
+        # Two runs side by side are the channels of one pixel. A dilation has a slow gradient.
+        batch, pixels = runs.shape[0], runs.shape[1] // 2
+        image = runs.reshape(batch, 1, pixels, 2 * width).permute(0, 3, 1, 2)
+        kernel = torch.cat([weights.T] * 2).view(2 * width, 1, 1, terms)
+        sums = functional.conv2d(image, kernel, groups=2 * width)
+        return sums.permute(0, 2, 3, 1).reshape(batch, 2 * (pixels - terms + 1), width)
+    count = runs.shape[1] - 2 * terms + 2
+    total = runs.narrow(1, 0, count) * weights[0]
+    for i in range(1, terms):
+        total = torch.addcmul(total, runs.narrow(1, 2 * i, count), weights[i])
+    return total
 
 
 def _modulate(sums: Tensor, bands: int, overlap: int) -> Tensor:
@@ -197,7 +187,7 @@ def _modulate(sums: Tensor, bands: int, overlap: int) -> Tensor:
     left, right = sums.unflatten(2, (2, 2, bands // 2)).unbind(3)
     packed = _complex(_pick((left + right.flip(3)).flatten(2), into))
     spectrum = _fft(packed.mul_(before), inverse=True)
-    return _transpose(_pick(torch.view_as_real(spectrum.mul_(after)).flatten(2), out_of))
+    return _transpose(torch.view_as_real(spectrum.mul_(after)).flatten(2)).index_select(1, out_of)
 
 
 def _demodulate(y: Tensor, bands: int, overlap: int) -> Tensor:
@@ -207,7 +197,7 @@ def _demodulate(y: Tensor, bands: int, overlap: int) -> Tensor:
         return y.to(matrix.dtype).mT.bmm(matrix).to(y.dtype)
     _, _, out_of, into = _orders(y, bands, overlap)
     after, before = _twiddles(y, bands, 1)
-    spectrum = _fft(_complex(_pick(_transpose(y), into)).mul_(before), inverse=False)
+    spectrum = _fft(_complex(_transpose(y.index_select(1, into))).mul_(before), inverse=False)
     folds = _pick(torch.view_as_real(spectrum.mul_(after)).flatten(2), out_of)
     folds = folds.unflatten(2, (2, bands // 2))
     return torch.cat([folds, folds.flip(3)], 3).flatten(2)
@@ -215,24 +205,16 @@ def _demodulate(y: Tensor, bands: int, overlap: int) -> Tensor:
 
 def _takes_fft(like: Tensor, bands: int) -> bool:
     # ONNX lacks complex tensors.
-    if bands % 2 or torch.compiler.is_exporting() or torch.jit.is_tracing():
-        return False
-    return bands > _FEW_BANDS or (like.dtype == torch.float32 and _rounds_products())
+    return not (bands % 2 or is_exported()) and (bands > _FEW_BANDS or _rounds(like, "matmul"))
 
 
-@opaque
-def _rounds_products() -> bool:
-    """Whether the user lets float32 matrix products round to TF32 or bfloat16."""
-    try:
-        return torch.get_float32_matmul_precision() != "highest"
-    except RuntimeError:
-        # It was set for each back end, in a way that this function cannot express.
-        return True
+def _rounds(like: Tensor, operation: str) -> bool:
+    return like.dtype == torch.float32 and rounds(operation, like.device.type)
 
 
 def _matrix(like: Tensor, bands: int, overlap: int) -> Tensor:
     """Return the cosines, for each entry of the batch."""
-    dtype = widest(like.device) if bands % 2 and _rounds_products() else like.dtype
+    dtype = widest(like.device) if bands % 2 and _rounds(like, "matmul") else like.dtype
     return table(_signed_cosines, (bands, overlap), dtype, like.device).expand(
         like.shape[0], -1, -1
     )
