@@ -36,6 +36,7 @@ def test_a_wavelet_or_its_filters_stand_for_a_bank(name):
         assert_close(pyramid.inverse(pyramid(x)), x)
     assert_close(tsb.nn.SubbandDown(wavelet, ndim=1)(x), tsb.nn.SubbandDown(name, ndim=1)(x))
     assert_close(tsb.SeparableBank(wavelet, filters)(x), tsb.load(name, ndim=2)(x))
+    assert_close(tsb.nn.PerChannel(filters, 2, ndim=1)(x[:2]), tsb.load(name)(x[:2]))
 
 
 def test_a_wavelet_survives_being_built_on_meta():

@@ -12,6 +12,7 @@ from .._fx import leaf
 from .._modes import call_mode, is_plain, read_mode
 from .._static import comparable, is_traced
 from ..banks import Bank
+from ..banks.parts.filter_arrays import listed_arrays
 from ..banks.parts.lists import BankList
 from ..banks.parts.names import BankLike
 from ..banks.separable import resolve_bank, resolve_banks
@@ -54,7 +55,7 @@ class PerChannel(nn.Module):
         ndim: int | None = None,
     ) -> None:
         super().__init__()
-        if isinstance(bank, (list, tuple, nn.ModuleList, BankList)):
+        if isinstance(bank, (list, tuple, nn.ModuleList, BankList)) and not listed_arrays(bank):
             banks = resolve_banks(list(bank), ndim)
             if not banks or channels not in (None, len(banks)):
                 raise ValueError(

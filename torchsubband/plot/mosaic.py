@@ -14,9 +14,9 @@ from torch import Tensor
 from torch.utils import _pytree as pytree
 
 from .. import _checks
+from ..banks.parts.names import loaded
 from ..engine.frame import resolve_dim
 from ..transforms import Subbands
-from ..zoo import load
 from . import canvas
 from .canvas import Source
 
@@ -39,7 +39,7 @@ def subbands(transform: Source, x: Tensor, *, ax: Axes | None = None) -> Figure:
     >>> len(figure.axes[0].images)
     7
     """
-    module: Any = load(transform) if isinstance(transform, (str, os.PathLike)) else transform
+    module: Any = loaded(transform)
     is_transform = isinstance(module, torch.nn.Module) and hasattr(module, "ndim")
     ndim = module.ndim if is_transform else canvas.first_bank(module).lattice.ndim
     _checks.tensor(x)
