@@ -20,10 +20,11 @@ def test_only_images_and_videos_change(kind):
     others = {
         "mask": tv_tensors.Mask(torch.rand(8, 8)),
         "boxes": tv_tensors.BoundingBoxes([[1.0, 2, 5, 6]], format="XYXY", canvas_size=(8, 8)),
-        "points": tv_tensors.KeyPoints([[1.0, 2]], canvas_size=(8, 8)),
         "labels": torch.tensor([3]),
         "name": "cat",
     }
+    if hasattr(tv_tensors, "KeyPoints"):
+        others["points"] = tv_tensors.KeyPoints([[1.0, 2]], canvas_size=(8, 8))
     image = tv_tensors.Image(torch.rand(3, 8, 8))
     pipeline = pickle.loads(pickle.dumps(v2.Compose([kind("db2")])))
     out = pipeline({"image": image, "video": tv_tensors.Video(image[None]), **others})

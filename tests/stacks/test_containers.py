@@ -149,3 +149,10 @@ def test_a_stationary_transform_is_refused_with_a_way_out(swt, ndim, levels):
     trimmed = swt(x.numpy(), "db2", levels, trim_approx=True)
     c = tsb.Subbands.from_pywt(trimmed, mode="periodization")
     assert_inverts(tsb.Undecimated("db2", levels, ndim=ndim), c, x)
+
+
+@pytest.mark.parametrize("size", [16, 256])
+@pytest.mark.parametrize("kind", [tsb.Pyramid, tsb.PacketTree, tsb.Undecimated, tsb.FourierPyramid])
+def test_contiguous_input_gives_contiguous_bands(kind, size):
+    c = kind("db2", 2, ndim=2)(torch.zeros(2, size, size))
+    assert all(band.is_contiguous() for band in pytree.tree_leaves(c))

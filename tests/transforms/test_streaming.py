@@ -113,7 +113,7 @@ class RoundTrip(torch.nn.Module):
 def test_a_step_runs_in_onnx():
     step = RoundTrip(tsb.Pyramid(randomize(tsb.CosineBank(32, 2)))).eval().requires_grad_(False)
     _, *states = step(torch.zeros(1, 320), None, None)
-    program = torch.onnx.export(step, (torch.zeros(1, 64), *states), verbose=False)
+    program = torch.onnx.export(step, (torch.zeros(1, 64), *states), dynamo=True, verbose=False)
     session = onnxruntime.InferenceSession(program.model_proto.SerializeToString())
     names = [entry.name for entry in session.get_inputs()]
     x, state, pieces = torch.randn(1, 640), [t.numpy() for part in states for t in part], []

@@ -53,19 +53,19 @@ class SeparableBank(Bank):
         return self._product([bank.synthesis_filters() for bank in self._parts()])
 
     def arguments(self) -> dict[str, Any]:
-        return {"banks": [None if isinstance(b, _Untouched) else b for b in self.factors]}
+        return {"banks": [None if isinstance(b, _Untouched) else b for b in self.factors.all()]}
 
     def _product(self, parts: list[Filters]) -> Filters:
         # An untouched axis has no tensor of its own to tell it the device.
         one = _impulse(parts[0].taps.dtype, parts[0].taps.device)
-        factors = [one if isinstance(b, _Untouched) else parts.pop(0) for b in self.factors]
+        factors = [one if isinstance(b, _Untouched) else parts.pop(0) for b in self.factors.all()]
         return functools.reduce(Filters.outer, factors)
 
     def _parts(self) -> list[Bank]:
-        return [bank for bank in self.factors if not isinstance(bank, _Untouched)]
+        return [bank for bank in self.factors.all() if not isinstance(bank, _Untouched)]
 
     def _axis_factors(self) -> list[Bank]:
-        return [part for factor in self.factors for part in factor._axis_factors()]
+        return [part for factor in self.factors.all() for part in factor._axis_factors()]
 
     def _split(self, call: Call) -> Split:
         return ProductSplit(build_splits(self.factors.all(), call), lambda: self._dense_split(call))
@@ -79,7 +79,7 @@ class SeparableBank(Bank):
         return Bank._split(self, call)
 
     def _maps_integers(self) -> bool:
-        return any([bank._maps_integers() for bank in self.factors])
+        return any([bank._maps_integers() for bank in self.factors.all()])
 
     def _iterates(self) -> bool:
         return all(bank._iterates() for bank in self._parts())

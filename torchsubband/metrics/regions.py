@@ -73,7 +73,7 @@ def energy_root(stopband: Region, matrix: Matrix, bands: int, structure: Structu
     lags = points[:, None] - points + np.array(shape) - 1
     forms = energy_kernel(stopband, matrix, bands, shape)[:, *np.moveaxis(lags, -1, 0)]
     values, vectors = np.linalg.eigh(forms)
-    roots = np.sqrt(values.clip(0))[..., None] * vectors.mT
+    roots = np.sqrt(values.clip(0))[..., None] * vectors.swapaxes(-1, -2)
     return np.asarray(roots[:, values.max(axis=0) > 1e-15 * values.max()])
 
 

@@ -7,6 +7,7 @@ degree below 2p, where p is the zero order. If ρ is its spectral radius on them
 """
 
 import functools
+import inspect
 import math
 from collections.abc import Callable
 from itertools import islice
@@ -178,6 +179,8 @@ def _dominant(transition: Callable[[Array], Array], polynomials: Array) -> tuple
     else:
         start = np.eye(1, size, size // 2)[0]
         linear = LinearOperator((size, size), apply, dtype=np.float64)
-        values, vectors = eigs(linear, 1, which="LR", v0=start, tol=1e-10, rng=0)
+        # Older releases of SciPy take no generator, and restart from a seed of their own.
+        seed = {"rng": 0} if "rng" in inspect.signature(eigs).parameters else {}
+        values, vectors = eigs(linear, 1, which="LR", v0=start, tol=1e-10, **seed)
     best = values.real.argmax()
     return float(values[best].real), vectors[:, best].real

@@ -59,7 +59,7 @@ def fourier_split(bank: Bank, call: Call) -> Split:
     parts = bank._parts()
     splits = [
         fourier_split(factor, call) if any([factor is p for p in parts]) else factor._split(call)
-        for factor in bank.factors
+        for factor in bank.factors.all()
     ]
     return ProductSplit(splits, lambda: wrap(Bank._split(bank, call)))
 

@@ -32,7 +32,7 @@ def separable_parts(bank: Bank) -> list[Bank]:
     """Return the banks whose product this one is, in the order of their axes."""
     if not isinstance(bank, SeparableBank):
         return [bank]
-    return [part for factor in bank.factors for part in separable_parts(factor)]
+    return [part for factor in bank.factors.all() for part in separable_parts(factor)]
 
 
 def level_factors(banks: Sequence[Bank]) -> list[list[Factor]]:

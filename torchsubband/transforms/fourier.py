@@ -78,5 +78,5 @@ class FourierPyramid(Pyramid):
     def _splits(self, call: Call, count: int | None = None) -> list[Split]:
         if is_exported() or not is_plain(self.mode):
             return super()._splits(call, count)
-        splits = [fourier_split(bank, call) for bank in self.banks]
+        splits = [fourier_split(bank, call) for bank in self.banks.all()]
         return splits * (len(self._banks(count)) // len(splits))

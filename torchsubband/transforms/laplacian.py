@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from .._static import sizes, static
+from .._tracing import is_eager
 from ..banks.parts.names import BankLike
 from ..engine import Mode
 from ..engine.frame import Dim, Frame
@@ -78,6 +79,10 @@ class LaplacianPyramid(Transform):
 
     def adjoint(self, c: Subbands) -> Tensor:
         """Apply the transpose of the analysis, borders included."""
+        if is_eager() and torch.is_inference_mode_enabled():
+            # This takes a gradient, which older releases of torch give as zeros in that mode.
+            with torch.inference_mode(False), torch.no_grad():
+                return self._merge(c, inverse=False)
         return self._merge(c, inverse=False)
 
     def _steps(self, frame: Frame, like: Tensor, size: Vector) -> list["_Step"]:
