@@ -1,13 +1,13 @@
 """Parsing a command line, running its task, and exporting the bank."""
 
 import contextlib
-import inspect
 import json
 import logging
 import sys
 import warnings
 import zipfile
 from collections.abc import Iterator, Sequence
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -118,11 +118,10 @@ class _Command(LightningCLI):
             self.output = Path(options.output or root / f"{options.name}.safetensors").expanduser()
             _check_replaceable(self.output)
         self.checkpoint = options.ckpt_path and _find_checkpoint(options.ckpt_path, self.runs)
-        dump = self._parser("fit").dump
         # jsonargparse 4.49 renamed this option.
-        skip = "skip_unset" if "skip_unset" in inspect.signature(dump).parameters else "skip_none"
-        keep: dict[str, Any] = {skip: False}
-        settings = json.loads(dump(options, format="json", **keep))
+        release = tuple(map(int, metadata.version("jsonargparse").split(".")[:2]))
+        keep: dict[str, Any] = {"skip_unset" if release >= (4, 49) else "skip_none": False}
+        settings = json.loads(self._parser("fit").dump(options, format="json", **keep))
         self.settings: dict[str, Any] = _given(settings) | {"trainer": _given(settings["trainer"])}
 
     def instantiate_classes(self) -> None:
