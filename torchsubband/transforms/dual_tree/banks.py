@@ -1,5 +1,6 @@
 """The two banks of a dual tree: which will do, and the taps that its levels take from them."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -59,7 +60,7 @@ def first_taps(analysis: Filters, synthesis: Filters) -> Tensor:
     """Return A and `(−1)ⁿ·S`, centred, for the lowpass filters √2·A and √2·S of the two sides."""
     radius = max(_radius(analysis), _radius(synthesis))
     low, other = [_about_zero(side, radius) for side in (analysis, synthesis)]
-    return torch.stack([low, _modulated(other, radius)]) * 0.5**0.5
+    return torch.stack([low, _modulated(other, radius)]) / math.sqrt(2)
 
 
 def _radius(side: Filters) -> int:

@@ -7,6 +7,7 @@ matrix then turns the bands of each site into complex numbers.
 """
 
 import itertools
+from typing import Any
 
 import numpy as np
 import torch
@@ -173,7 +174,7 @@ def _symmetry(factor: int, kinds: int) -> Symmetry:
 
 def _butterflies(ndim: int) -> NDArray[np.float64]:
     """Return what each half sum or half difference adds to each tree, `(2^ndim, 2, …, 2)`."""
-    matrix = np.ones((1, 1))
+    matrix: NDArray[Any] = np.ones((1, 1))
     for _ in range(ndim):
         matrix = np.kron(matrix, [[1, 1], [1, -1]])
     return matrix.reshape(-1, *[2] * ndim)
@@ -192,7 +193,7 @@ def _weights(ndim: int, kinds: int) -> NDArray[np.float64]:
         bands = [bands[k] for k in (1, 2, 0, 3, 5, 4)]
     columns = []
     for high, sign in bands:
-        column = np.full(1, 2 ** ((1 - ndim) / 2), dtype=np.complex128)
+        column: NDArray[Any] = np.full(1, 2 ** ((1 - ndim) / 2), dtype=np.complex128)
         for kind, turn in zip((kinds - 1,) * ndim if all(high) else high, sign, strict=True):
             column = np.kron(column, np.kron(np.eye(kinds)[kind], [1 + turn * 1j, 1 - turn * 1j]))
         columns.append(np.stack([column.real, column.imag], -1))

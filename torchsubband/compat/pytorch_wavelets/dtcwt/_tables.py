@@ -42,7 +42,8 @@ def first_tables(name: str, inverse: bool) -> list[Array]:
         sides = bank.analysis_filters(), bank.synthesis_filters()
         pair = [np.trim_zeros(side.taps[0].numpy()) / math.sqrt(2) for side in sides]
     else:
-        series = [(s if name == "near_sym_a" else s(_SHARPENING)).coef for s in _BURT]
+        kernels = _BURT if name == "near_sym_a" else [s(_SHARPENING) for s in _BURT]
+        series = [np.asarray(kernel.coef, dtype=np.float64) for kernel in kernels]
         pair = [np.concatenate([c[:0:-1] / 2, c[:1], c[1:] / 2]) for c in series]
     low, other = pair[::-1] if inverse else pair
     high = other * (-1.0) ** (np.arange(len(other)) - len(other) // 2)
@@ -67,4 +68,5 @@ def _bandpass(high: Array) -> Array:
     places, energy = np.arange(len(high)), high**2
     places = places - places @ energy / energy.sum()
     taps: Array = np.sinc(places[:, None] - math.sqrt(2) * places) @ high
-    return taps - taps.mean()
+    taps -= taps.mean()
+    return taps

@@ -62,7 +62,7 @@ class DTCWTForward(TreeModule):
         low, scales, highs = widen(x).flatten(0, 1), [], []
 
         def leave(band: Tensor) -> Tensor:
-            return band.unflatten(0, x.shape[:2]).to(x.dtype)
+            return torch.unflatten(band, 0, x.shape[:2]).to(x.dtype)
 
         for j, level in enumerate(self._levels(x, self.J)):
             low = level.extend(low)
