@@ -79,7 +79,7 @@ def speeds() -> Iterator[list[str]]:
             )
 
 
-def stream(seconds: int, rate: int = 16_000, chunk: int = 8000) -> None:
+def stream(seconds: int, rate: int = 16_000, chunk: int = 16_000) -> None:
     """Stream noise there and back, and print the peak memory early on and at the end."""
     pyramid = tsb.Pyramid(["cosine-16x512", "db4", "db4"], ndim=1)
     steps, start, peaks = seconds * rate // chunk, time.process_time(), []

@@ -121,8 +121,10 @@ def analyze(
 ) -> tuple[Tensor, State | None]:
     """Run one step of a single bank's analysis."""
     frame, [stage] = begin(lambda call: [split(call)], x, ndim, dim)
-    [kept] = unpack(state, 1) or [None]
-    y, kept = stage.analyze(kept, frame.enter(x), _checks.flag("final", final))
+    given = unpack(state, 1)
+    y, kept = stage.analyze(
+        given[0] if given else None, frame.enter(x), _checks.flag("final", final)
+    )
     return frame.leave(y, banded=True).contiguous(), None if final else (kept,)
 
 

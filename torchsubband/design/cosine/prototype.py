@@ -138,7 +138,7 @@ class Designer:
 
         def residuals(free: Array) -> Array:
             self.evaluations += 1
-            return stopband @ np.append(_taps(self._complete(free)), 1)
+            return np.asarray(stopband @ np.append(_taps(self._complete(free)), 1))
 
         def jacobian(free: Array) -> Array:
             # The derivative of a rotation is the rotation by a right angle more.
@@ -196,7 +196,7 @@ def _errors(taps: Array) -> tuple[Array, Array]:
 
 def _reduce(matrix: Array) -> Array:
     """Return a square matrix that gives every vector the same norm."""
-    return np.linalg.qr(matrix, mode="r")
+    return np.asarray(np.linalg.qr(matrix, mode="r"))
 
 
 def _envelope(response: Array) -> Array:

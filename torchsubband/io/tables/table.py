@@ -230,12 +230,12 @@ def _is_by_row(layout: str | None, named: bool, height: int, width: int) -> bool
 
 def _column(entry: str | int, names: dict[int, str]) -> int:
     label = str(entry).strip()
-    for same in (lambda name: name == label, lambda name: name.casefold() == label.casefold()):
-        found = [k for k, name in names.items() if same(name)]
-        if len(found) > 1:
-            raise ValueError(f"{len(found)} columns are named {label!r}; give a number from 1")
-        if found:
-            return found[0]
+    found = [k for k, name in names.items() if name == label]
+    found = found or [k for k, name in names.items() if name.casefold() == label.casefold()]
+    if len(found) > 1:
+        raise ValueError(f"{len(found)} columns are named {label!r}; give a number from 1")
+    if found:
+        return found[0]
     if label.isdecimal() and int(label) - 1 in names:
         return int(label) - 1
     hint = _checks.suggestion(label, names.values())
