@@ -115,5 +115,6 @@ def _extend(x: Tensor, axis: int) -> Tensor:
         return x
     before = extra // 2
     index = torch.arange((size + 7) // 8 * 8, device=x.device) - before
-    index = torch.where(index < 0, index + before, index - (extra - before) * (index >= size))
+    inner = torch.where(index < size, index, index - (extra - before))
+    index = torch.where(index < 0, index + before, inner)
     return x.index_select(axis, index.clamp(min=0).minimum(as_tensor(size - 1, x.device)))
