@@ -41,12 +41,16 @@ def shipped_digests():
 def recipes():
     torch.manual_seed(0)
     own = tsb.OrthogonalBank("quincunx", stages=3)
-    photo = identity.digest((catalog.PRETRAINED / "photo.safetensors").read_bytes()).hex()
+    rotated = tsb.RotatedBank(tsb.OrthogonalBank(4, stages=1), ndim=2)
+    rotated.skew.data.normal_(0, 0.1)
+    digests = {name: digest for digest, name in shipped_digests().items()}
     return {
-        f"v1-photo-{photo}": (picture(3), {"bpp": 2}),
-        "v1-wavelet": (picture(4, (37, 45)), {"psnr": 34, "bank": "bior4.4"}),
-        "v1-embedded": (picture(1, (32, 32)), {"psnr": 34, "bank": own}),
-        "v1-lossless": (picture(3, (21, 19), torch.uint16), {"lossless": True}),
+        f"v2-photo-{digests['photo']}": (picture(3), {"bpp": 2}),
+        f"v2-photo-2-{digests['photo-2']}": (picture(3, (70, 90)), {"bpp": 1, "bank": "photo-2"}),
+        "v2-wavelet": (picture(4, (37, 45)), {"psnr": 34, "bank": "bior4.4"}),
+        "v2-embedded": (picture(1, (32, 32), torch.uint16), {"psnr": 60, "bank": own}),
+        "v2-compact": (picture(1), {"psnr": 34, "bank": rotated, "store_bank": "compact"}),
+        "v2-lossless": (picture(3, (21, 19), torch.uint16), {"lossless": True}),
     }
 
 

@@ -4,6 +4,7 @@ from .data.modules import Arrays, Images, PatchData, Photographs, TorchvisionIma
 from .data.patches import Batch
 from .data.signals import Audio, Tables
 from .tasks.base import DataTask
+from .tasks.codec import CodecTask
 from .tasks.compaction import CompactionTask
 from .tasks.denoising import DenoisingTask, GuidedDenoisingTask
 from .tasks.design import DesignTask
@@ -12,6 +13,7 @@ __all__ = [
     "Arrays",
     "Audio",
     "Batch",
+    "CodecTask",
     "CompactionTask",
     "DataTask",
     "DenoisingTask",

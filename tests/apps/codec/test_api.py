@@ -10,7 +10,7 @@ from skimage.metrics import peak_signal_noise_ratio
 
 import torchsubband as tsb
 from torchsubband.apps import decode, encode
-from torchsubband.apps.codec import api
+from torchsubband.apps.codec import api, colour, layers, targets
 
 
 def psnr(image, decoded):
@@ -185,3 +185,28 @@ def test_describe():
     assert (found.size, found.bpp, found.complete) == (len(data), len(data) / 320, True)
     assert tsb.apps.codec.describe(data[:200]) == found._replace(complete=False)
     assert tsb.apps.codec.describe(encode(picture(1), lossless=True))[4:6] == (True, "integer 5/3")
+
+
+@pytest.mark.parametrize("channels", [2, 3])
+def test_a_large_image_takes_one_pass(channels, monkeypatch):
+    image, sizes = picture(channels, (340, 430)).repeat(1, 2, 3), []
+    usual = decode(encode(image, 0.5, "photo-2"))
+    monkeypatch.setattr(targets, "_FORECAST", 1)
+    monkeypatch.setattr(layers, "_LARGE", 1)
+    data = encode(image, 0.5, "photo-2", progress=sizes.append)
+    # The first trial only measures the header and the alpha.
+    assert sizes[1:] == [len(data)] and 0.985 <= 16 * len(data) / image[0].numel() <= 1
+    assert api.measure_psnr(image, decode(data)) > api.measure_psnr(image, usual) - 0.1
+
+
+def test_chroma_is_predicted_from_luma(monkeypatch):
+    tinted = (picture(1, (128, 128)) * torch.tensor([1.0, 0.8, 0.5])[:, None, None]).byte()
+    size = len(encode(tinted, psnr=40, bank="photo-2"))
+    monkeypatch.setattr(colour, "MOST_QUARTERS", 0)
+    assert size < 0.9 * len(encode(tinted, psnr=40, bank="photo-2"))
+
+
+def test_photo_2_leads_the_9_7_on_a_photograph_that_training_never_saw():
+    image = torch.from_numpy(skimage.data.stereo_motorcycle()[1][:256, :384]).permute(2, 0, 1)
+    first, second = (psnr(image, decode(encode(image, 0.75, b))) for b in ("photo-2", "bior4.4"))
+    assert first > second

@@ -12,6 +12,7 @@ from codec_fixtures import DIGESTS, FOLDER, picture, shipped_digests
 import torchsubband as tsb
 from torchsubband.apps import decode, encode
 from torchsubband.apps.codec import container, identity, model
+from torchsubband.apps.codec.version1 import model as model_1
 from torchsubband.io.images import read_image
 from torchsubband.zoo import catalog
 
@@ -29,8 +30,18 @@ def test_old_files_still_decode(path):
     assert difference.float().mean() < 0.002
 
 
-def test_the_model_of_version_1_is_unchanged():
-    assert hashlib.sha256(model.WEIGHTS.read_bytes()).hexdigest()[:16] == "22cd6373d0f39a1f"
+@pytest.mark.parametrize(
+    ("module", "digest"), [(model_1, "22cd6373d0f39a1f"), (model, "98ebb82c41353898")]
+)
+def test_the_model_of_each_version_is_unchanged(module, digest):
+    assert hashlib.sha256(module.WEIGHTS.read_bytes()).hexdigest()[:16] == digest
+
+
+@pytest.mark.parametrize("name", ["v1-lossless", "v2-lossless"])
+def test_the_start_of_a_stored_file_is_a_preview(name):
+    data = (FOLDER / f"{name}.tsb").read_bytes()
+    whole, start = decode(data).double(), decode(data[: len(data) // 2], preview=True).double()
+    assert 0 < (start - whole).square().mean() < whole.var((1, 2)).mean() / 4
 
 
 def test_no_shipped_bank_is_lost():
@@ -107,7 +118,7 @@ def test_threads_do_not_matter():
 
 def test_newer_version_says_upgrade():
     data = bytearray(FIXTURES[0].read_bytes())
-    data[4] = 2
+    data[4] = 3
     with pytest.raises(ValueError, match="upgrade"):
         decode(data)
 

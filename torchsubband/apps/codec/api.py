@@ -7,24 +7,18 @@ import zlib
 from collections.abc import Callable
 from typing import Any, NamedTuple, get_args
 
-import numpy as np
 import torch
 from torch import Tensor
 
 from ... import _checks
 from ...io import images
-from . import container, identity, rate, stream
+from . import container, identity, stream, targets
 from .identity import Storage, TransformLike
-from .model import MAX_MAGNITUDE
 
 DEFAULT_BANK = "photo"
-DEFAULT_BPP = 0.5
 
-# Without a target, an icon gets this many bytes of coefficients rather than none.
-_LEAST_BYTES = 128
 # A stored bank is worth a warning from this many bytes, if that is a tenth of the file.
 _COSTLY_BANK = 4096
-_SMALLER_BANK = 'store the bank as "compact", or as a "digest" and give it to the decoder'
 # Data that span less than this use little of their dtype's range.
 _NARROW_SPAN = {torch.uint8: 16, torch.uint16: 2**14}
 
@@ -105,10 +99,8 @@ def encode(
     name = identity.identify(bank, (height, width), store_bank)
     deep, profile = image.dtype == torch.uint16, _pack_profile(icc_profile)
     header = container.Header(channels, height, width, deep, 0, name, profile)
-    if (
-        identity.resolve(identity.complete(name, bank)).level_banks()[0]._maps_integers()
-        != lossless
-    ):
+    pyramid = identity.resolve(identity.complete(name, bank))
+    if pyramid.level_banks()[0]._maps_integers() != lossless:
         raise ValueError(
             "lossless coding needs a LiftingBank with integer=True; leave bank out to get the 5/3"
             if lossless
@@ -116,15 +108,15 @@ def encode(
         )
     encoder, report = stream.Encoder(image.cpu(), header, bank), progress or (lambda size: None)
     if lossless:
-        return _exactly(encoder)
+        return targets.exactly(encoder)
     if psnr is None:
-        data = _at_rate(encoder, bpp, report)
+        data = targets.at_rate(encoder, bpp, report)
     else:
-        data = _at_psnr(encoder, psnr, peak or _usual_peak(encoder.parts[0], psnr), report)
+        data = targets.at_psnr(encoder, psnr, peak or _usual_peak(encoder.parts[0], psnr), report)
     if store_bank == "whole" and len(name) > max(_COSTLY_BANK, len(data) / 10):
         warnings.warn(
             f"the bank takes {len(name):,} of this file's {len(data):,} bytes, "
-            f"{8 * len(name) / (height * width):.3g} bit a pixel; {_SMALLER_BANK}",
+            f"{8 * len(name) / (height * width):.3g} bit a pixel; {targets.SMALLER_BANK}",
             stacklevel=2,
         )
     return data
@@ -194,7 +186,7 @@ def read_profile(data: bytes) -> bytes | None:
 def measure_psnr(image: Tensor, decoded: Tensor, peak: float | None = None) -> float:
     """Return the PSNR in dB over the grey or colour channels."""
     colours = len(image) - images.has_alpha(image)
-    error = _squared_error(image[:colours], decoded[:colours]) / image[:colours].numel()
+    error = targets.squared_error(image[:colours], decoded[:colours]) / image[:colours].numel()
     peak = peak or torch.iinfo(image.dtype).max
     return 10 * math.log10(peak**2 / error) if error else math.inf
 
@@ -219,68 +211,6 @@ def _usual_peak(pixels: Tensor, psnr: float) -> int:
             stacklevel=3,
         )
     return peak
-
-
-def _exactly(encoder: stream.Encoder) -> bytes:
-    layer, bands = encoder.layers[0], encoder.bands[0]
-    # A bank with a wild gain overflows, which must show now and not when the original is gone.
-    fits = max(np.abs(band.astype(np.int64)).max() for band in bands) < MAX_MAGNITUDE // 4
-    if not fits or _squared_error(encoder.parts[0], layer.synthesize(bands, 1.0)):
-        raise ValueError("the bank's integers overflow on this image; use fewer levels, or the 5/3")
-    return encoder.write(0)[0]
-
-
-def _at_rate(encoder: stream.Encoder, bpp: float | None, report: Callable[[int], object]) -> bytes:
-    def attempt(step: int) -> rate.Trial:
-        data = encoder.write(step)[0]
-        report(len(data))
-        return rate.Trial(data, len(data))
-
-    search, pixels = rate.Search(encoder.bands[0], attempt), encoder.parts[0][0].numel()
-    least = len(attempt(search.coarsest).data)
-    budget = math.floor(min(DEFAULT_BPP if bpp is None else bpp, 2**30) * pixels / 8)
-    if bpp is None:
-        budget = max(budget, least + max(budget // 2, _LEAST_BYTES))
-    elif least > budget:
-        bank = len(encoder.header.bank)
-        causes = [
-            ("exact alpha", len(encoder.layers) > 1),
-            (f"embedded bank ({bank:,} bytes)", bank > 64),
-            ("colour profile", bool(encoder.header.profile)),
-        ]
-        parts = " and ".join(["header", *(name for name, present in causes if present)])
-        raise ValueError(
-            f"bpp={bpp:g} allows {budget} bytes for this image, but its {parts} alone would take "
-            f"{least}; raise bpp above {8 * least / pixels:.3g}, or set psnr instead"
-            + (f", or {_SMALLER_BANK}" if bank > 64 else "")
-        )
-    return search.for_size(budget, least)
-
-
-def _at_psnr(
-    encoder: stream.Encoder, psnr: float, peak: float, report: Callable[[int], object]
-) -> bytes:
-    def attempt(step: int) -> rate.Trial:
-        data, scan = encoder.write(step)
-        report(len(data))
-        decoded = scan.layer.synthesize(scan.restore(), rate.step_of(step))
-        return rate.Trial(data, _squared_error(pixels, decoded))
-
-    pixels = encoder.parts[0]
-    energy = pixels.numel() * float(peak) ** 2
-    limit = energy * 10 ** (-psnr / 10)
-    trial = rate.Search(encoder.bands[0], attempt).for_error(limit)
-    if trial.amount > limit:
-        raise ValueError(
-            f"psnr={psnr:g} is out of this bank's reach, which ends at "
-            f"{10 * math.log10(energy / trial.amount):.1f} dB; ask for less, or for lossless"
-        )
-    return trial.data
-
-
-def _squared_error(first: Tensor, second: Tensor) -> int:
-    difference = first.numpy(force=True).astype(np.int64).ravel() - second.numpy().ravel()
-    return int(difference @ difference)
 
 
 def _check_targets(bpp: Any, psnr: Any, peak: Any, lossless: bool) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 MAGIC = b"\x89TSB"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MAX_SIDE = 2**16
 MAX_PROFILE = 2**22
 

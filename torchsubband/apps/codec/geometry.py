@@ -1,5 +1,6 @@
 """Where the bands of a pyramid lie in frequency, and which of them are neighbours."""
 
+import dataclasses
 import itertools
 import math
 from collections.abc import Sequence
@@ -37,17 +38,20 @@ class Spectra(NamedTuple):
     centres: list[Floats]
 
 
-class Neighbours(NamedTuple):
+@dataclasses.dataclass(frozen=True, eq=False)
+class Neighbours:
     """The bands of one level in the order of coding. Indices count in that order.
 
     Attributes:
         order: The number of each band in its bank.
-        groups: Runs of bands that are coded together.
-        earlier: For each band the 16 nearest in earlier groups, repeated if there are fewer.
+        groups: Runs of bands of about one frequency.
+        earlier: For each band the 16 nearest of those coded before it, repeated if there are fewer.
         aligned: Likewise the 8 whose direction is nearest.
         around: The 6 nearest other bands, earlier or not.
         parent: The band of the next coarser level with the nearest direction.
         slant: The mean of cos 2θ in units of 1/64: positive where stripes run along rows.
+        tilt: Likewise of sin 2θ.
+        radius: The mean frequency, with 256 at π.
     """
 
     order: Index
@@ -57,6 +61,8 @@ class Neighbours(NamedTuple):
     around: Index
     parent: Index
     slant: Index
+    tilt: Index
+    radius: Index
 
 
 def measure(banks: Sequence[Bank]) -> Spectra:
@@ -99,8 +105,12 @@ def safest_offset(centres: Sequence[Floats]) -> int:
     return int(round(-middle * 2**OFFSET_BITS) % 2**OFFSET_BITS)
 
 
-def find_neighbours(centres: Sequence[Floats], offset: int) -> list[Neighbours]:
-    """Return the neighbours on each level. After the first rounding, all is integer."""
+def find_neighbours(centres: Sequence[Floats], offset: int, singly: bool) -> list[Neighbours]:
+    """Return the neighbours on each level. After the first rounding, all is integer.
+
+    Args:
+        singly: Whether bands are coded one by one, rather than a group at once.
+    """
     levels: list[Neighbours] = []
     coarser = np.zeros((1, 2), np.int64)
     for level in centres:
@@ -109,14 +119,16 @@ def find_neighbours(centres: Sequence[Floats], offset: int) -> list[Neighbours]:
         points, groups = points[order], _groups(len(order))
         direction = 64 * points[:, :2] // np.maximum(points[:, 2:3], 1)
         distance, turn = _distances(points, points), _distances(direction, direction)
+        runs = [slice(i, i + 1) for i in range(len(order))] if singly else groups
         earlier, aligned = (
-            np.concatenate([_nearest(cost[group, : group.start or 1], count) for group in groups])
+            np.concatenate([_nearest(cost[run, : run.start or 1], count) for run in runs])
             for cost, count in ((distance, 16), (256 * turn + distance, 8))
         )
         around = _nearest(distance, 7)[:, 1:]
         # Of two parents with one direction, the higher frequency is the nearer.
         parent = (_distances(direction, coarser) - 32 * np.arange(len(coarser))).argmin(1)
-        levels.append(Neighbours(order, groups, earlier, aligned, around, parent, direction[:, 0]))
+        shape = (direction[:, 0], direction[:, 1], points[:, 2])
+        levels.append(Neighbours(order, groups, earlier, aligned, around, parent, *shape))
         coarser = direction
     return levels
 
@@ -150,3 +162,7 @@ def _distances(first: NDArray[np.int64], second: NDArray[np.int64]) -> NDArray[n
 
 def _nearest(cost: NDArray[np.int64], count: int) -> Index:
     return np.argsort(cost, axis=1, kind="stable")[:, np.arange(count) % cost.shape[1]]
+
+
+# The lowpass band, as a level of its own.
+ALONE = find_neighbours([np.zeros((1, 3))], 0, singly=True)[0]

@@ -1,4 +1,4 @@
-"""The probabilities of magnitudes and signs. Every step is integer arithmetic."""
+"""The constants and the weights that format version 2 fixes."""
 
 import functools
 from pathlib import Path
@@ -8,130 +8,59 @@ import numpy as np
 import safetensors.numpy
 from numpy.typing import NDArray
 
-from .coder import Coder, Integers, frequencies
-from .contexts import CUES
-from .geometry import Index
+# Other weights would need a new format version.
+WEIGHTS = Path(__file__).with_name("model-2.safetensors")
 
-# Part of the format: other weights would need a new format version.
-WEIGHTS = Path(__file__).with_name("model-1.safetensors")
-
-# Context c stands for a mean magnitude of 2^((c − UNIT) / PER_OCTAVE).
-PER_OCTAVE, UNIT, CONTEXTS = 4, 52, 128
-TOKENS = 24
+# The network reads features of each coefficient, and then some that hold for a whole pass.
+FEATURES, CONSTANTS = 23, 11
+WIDTHS = (FEATURES + CONSTANTS, 24, 12, 1)
+# There is a network for each pass, for luma and for chroma, in levels of few and of many bands.
+NETWORKS = 16
 FRACTION_BITS = 8
-ONE_COUNT = 256
+MAX_ACTIVATION = 1023
+
+# Context c < QUIET stands for a mean magnitude of 2^((c − UNIT) / PER_OCTAVE) half steps.
+PER_OCTAVE, UNIT = 4, 44
+# From QUIET on they are for coefficients with only zeros nearby, and from SIDE on for a band's
+# side information. OUTSIDE marks a place that holds no coefficient.
+QUIET, SIDE, CONTEXTS, OUTSIDE = 112, 144, 150, 255
+TOKENS = 24
 MAX_MAGNITUDE = 2**26
-
 # Large magnitudes lose their lowest bits to become tokens, whose mean is then from 2 to 4.
-RAW_BITS = np.maximum((np.arange(CONTEXTS, dtype=np.int32) - UNIT) // PER_OCTAVE - 1, 0)
+RAW_BITS = np.array([max((c - UNIT) // PER_OCTAVE - 2, 0) * (c < QUIET) for c in range(CONTEXTS)])
 
-_ESCAPE = TOKENS - 1
-_MEMORY = 4096
-_SIGN_CONTEXTS = 16
+# Index k stands for 2k half steps in an even state, and for 2k − sign k in an odd one. The parity
+# of k picks the next state. Exact integers have a third set of probabilities.
+NEXT_STATE = np.array([[0, 2], [7, 5], [1, 3], [6, 4], [2, 0], [5, 7], [3, 1], [4, 6]])
+EXACT = 2
+# Probabilities are in units of 2^−ODDS_BITS, and restoring points in 1/SHIFT_UNITS of a step.
+ODDS_BITS = 30
+SHIFT_UNITS = 128
+# Indices from this one on share a restoring point.
+LAST_SHIFT = 3
+
+# The squared error, in steps, that the encoder accepts to save one bit. Decoders do not need it.
+ERROR_PER_BIT = 0.1
 
 Weights = dict[str, NDArray[Any]]
 
 
 @functools.cache
 def shipped_weights() -> Weights:
-    """Return the network, the starting counts and the restoring points of format version 1."""
-    stored = safetensors.numpy.load_file(WEIGHTS)
-    return {name: array.astype(np.int32) for name, array in stored.items()}
+    """Return the networks, the starting probabilities and the restoring points."""
+    return prepared(safetensors.numpy.load_file(WEIGHTS))
 
 
-def predict(weights: Weights, phase: int, features: Integers) -> Integers:
-    """Return the context of each column of `features`, by a small network in fixed point."""
-    x = features
-    for layer in range(3):
-        x = np.einsum("ij,jn->in", weights[f"weight{layer}"][phase], x)
-        x += weights[f"bias{layer}"][phase, :, None]
-        x >>= FRACTION_BITS
-        np.maximum(x, 0, out=x)
-    return np.asarray(np.minimum(x[0] >> FRACTION_BITS // 2, CONTEXTS - 1))
+def prepared(stored: Weights) -> Weights:
+    """Return stored integers in the types that the kernels take.
 
-
-def tokens_of(magnitudes: Integers, contexts: Integers) -> Integers:
-    """Return the symbol that stands for each magnitude."""
-    return np.asarray(np.minimum(magnitudes >> RAW_BITS[contexts], _ESCAPE))
-
-
-class Magnitudes:
-    """Counts of the tokens in each context, which start as shipped and follow the image."""
-
-    def __init__(self, weights: Weights) -> None:
-        self._counts = weights["counts"].astype(np.int64)
-        self._table = frequencies(self._counts)
-
-    def cost(self, magnitudes: Integers, contexts: Integers) -> NDArray[np.float32]:
-        """Return the bits that each would take, but for a constant. Only an encoder asks."""
-        frequency = self._table[contexts, tokens_of(magnitudes, contexts)]
-        return (magnitudes > 0) - np.log2(frequency + 1)
-
-    def code(self, coder: Coder, magnitudes: Integers, contexts: Integers) -> Integers:
-        """Code magnitudes as a token, an Elias gamma code if that overflows, and raw bits."""
-        raw = RAW_BITS.take(contexts)
-        high = magnitudes >> raw
-        result = coder.symbols(np.minimum(high, _ESCAPE), self._table.take(contexts, 0))
-        self._update(contexts, result)
-        if len(over := (result == _ESCAPE).nonzero()[0]):
-            result[over] += _gamma(coder, np.maximum(high[over] - _ESCAPE, 0))
-        if len(wide := (raw > 0).nonzero()[0]):
-            top = np.minimum(result[wide], MAX_MAGNITUDE >> raw[wide])
-            result[wide] = top << raw[wide] | coder.bits(magnitudes[wide], raw[wide])
-        return result
-
-    def _update(self, contexts: Integers, tokens: Integers) -> None:
-        used = slice(contexts.min(), contexts.max() + 1)
-        seen = np.bincount(contexts * TOKENS + tokens, minlength=used.stop * TOKENS)
-        counts = self._counts[used]
-        counts += ONE_COUNT * seen.reshape(-1, TOKENS)[used]
-        # Halving forgets old bands. Rare tokens set the pace, or their counts would fade away.
-        full = counts.sum(1) - counts.max(1) > _MEMORY * ONE_COUNT
-        counts[full] -= counts[full] >> 1
-        self._table[used] = frequencies(counts)
-
-
-class Signs:
-    """Predicts signs from cues, each trusted as far as it has been right so far."""
-
-    def __init__(self) -> None:
-        self._records: dict[int, NDArray[np.int64]] = {}
-        self._channels = np.zeros((2, CUES, 3), np.int64)
-        lean = 2 * np.arange(_SIGN_CONTEXTS)
-        self._counts = np.stack([48 + lean, 48 - lean], 1)
-
-    def code(
-        self, coder: Coder, signs: Integers, cues: Integers, bands: Index, count: int, channel: int
-    ) -> Integers:
-        """Code signs ±1 in `bands`, out of the `count` of their level.
-
-        Cues from the same band keep a record for each band, which levels with as many bands
-        share. Cues from other channels keep one for each channel.
-        """
-        records = self._records.setdefault(count, np.zeros((2, CUES, count), np.int64))
-        records[:, 4:] = self._channels[:, 4:, channel, None]
-        trust = 256 * records[0] // (records[1] + 48)
-        score = (trust.take(bands, 1) * cues).sum(0)
-        guess = np.where(score < 0, np.int32(-1), np.int32(1))
-        contexts = np.minimum((np.abs(score) + 8) >> 4, _SIGN_CONTEXTS - 1)
-        rows = frequencies(self._counts).take(contexts, 0)
-        wrong = coder.symbols((signs != guess).astype(np.int32), rows)
-        result: Integers = guess * (1 - 2 * wrong)
-        self._counts += np.bincount(2 * contexts + wrong, minlength=self._counts.size).reshape(
-            -1, 2
-        )
-        starts = np.concatenate([[True], bands[1:] != bands[:-1]]).nonzero()[0]
-        news = np.add.reduceat(np.array([cues * result, np.abs(cues)]), starts, axis=2)
-        records[..., bands[starts]] += news
-        self._channels[..., channel] += news.sum(2)
-        return result
-
-
-def _gamma(coder: Coder, values: Integers) -> Integers:
-    """Code n + 1 as the number of its bits after the first, and those bits."""
-    widths = np.searchsorted(1 << np.arange(1, 28), values + 1, side="right").astype(np.int32)
-    widths = np.minimum(coder.bits(widths, np.full_like(widths, 5)), 26)
-    result = 1 << widths
-    if len(some := np.flatnonzero(widths)):
-        result[some] |= coder.bits(values[some] + 1, widths[some])
-    return result - 1
+    `odds[quantiser, context, t]` is the probability that a token which is at least t is larger.
+    """
+    weights: Weights = {name: array.astype(np.float32) for name, array in stored.items()}
+    odds = stored["odds"].astype(np.int32)
+    # A probability follows about the last 64 of its rarer outcome.
+    rarer = np.minimum(odds, 2**16 - odds)
+    paces = np.clip(23 - np.frexp(rarer)[1], 8, 14).astype(np.uint8)
+    paces[:, SIDE:] = 3
+    shifts = stored["shifts"] / SHIFT_UNITS
+    return weights | {"odds": odds << ODDS_BITS - 16, "paces": paces, "shifts": shifts}

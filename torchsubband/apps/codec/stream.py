@@ -1,22 +1,50 @@
-"""A whole compressed file: its layers, interleaved, and the checks that end it."""
+"""A whole compressed file: its layers, interleaved, and the checks that end it.
+
+The scans are imported when they are first needed, because they load Numba or constriction.
+"""
 
 import contextlib
 import heapq
 import zlib
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import torch
+from numpy.typing import NDArray
 from torch import Tensor
 
 from . import container, identity
-from .coder import Coder, Reader, Writer
 from .container import Contents, Header
 from .identity import TransformLike
 from .layers import Bands, Layer
+from .model import shipped_weights
 from .rate import step_of
-from .scan import Scan
 
 _CHECK_BITS = 24
+
+
+class Walk(Protocol):
+    """What the scans of all format versions offer."""
+
+    layer: Layer
+    restored: Bands
+    started: bool
+
+    def run(self) -> Iterator[int]: ...
+
+
+class Opened(NamedTuple):
+    """A payload that is ready to be read.
+
+    Attributes:
+        number: Reads a number of so many bits.
+        checksum: Continues a CRC-32 over all coefficients that have been read.
+    """
+
+    scans: Sequence[Walk]
+    number: Callable[[int], int]
+    checksum: Callable[[int], int]
 
 
 def make_layers(header: Header, bank: TransformLike | None) -> list[Layer]:
@@ -38,63 +66,91 @@ class Encoder:
         self.parts = image.split([layer.channels for layer in self.layers])
         self.bands = [layer.analyze(self.parts[i]) for i, layer in enumerate(self.layers)]
 
-    def write(self, step: int) -> tuple[bytes, Scan]:
-        """Return the file for a step's code, and what it holds of the grey or colour layer."""
-        writer, head = Writer(), container.header_bytes(self.header._replace(step=step))
+    def pilot(self, bands: Bands, step: int) -> list[int]:
+        """Return `Scan.spent` for a sample of the grey or colour layer's bands."""
+        from .kernels.symbols import Coder
+        from .scan import Scan
+
+        weights = shipped_weights()
+        scan = Scan(self.layers[0], Coder(weights), weights, bands, step_of(step), keep=False)
+        _interleave([scan])
+        return scan.spent
+
+    def write(
+        self, step: int, keep: bool = False, plan: NDArray[np.float64] | None = None
+    ) -> tuple[bytes, Bands]:
+        """Return the file for a step's code and, if asked to `keep` them, its restored bands."""
+        from .kernels.symbols import Coder
+        from .scan import Scan
+
+        weights, head = shipped_weights(), container.header_bytes(self.header._replace(step=step))
+        coder = Coder(weights)
         scans = [
-            Scan(layer, writer, bands if layer.exact else _scale(bands, step))
+            Scan(layer, coder, weights, bands, 1.0 if layer.exact else step_of(step), keep)
             for layer, bands in zip(self.layers, self.bands, strict=True)
         ]
+        scans[0].plan = plan
         _interleave(scans)
-        _code_check(writer, _coefficient_sum(scans, head))
+        coder.number(coder.checksum(zlib.crc32(head)), _CHECK_BITS)
         for layer, pixels in zip(self.layers, self.parts, strict=True):
             if layer.exact:
-                _code_check(writer, _pixel_sum(pixels))
-        return container.frame(head + writer.payload()), scans[0]
+                coder.number(_pixel_sum(pixels), _CHECK_BITS)
+        return container.frame(head + coder.payload()), scans[0].restored
 
 
 def read(contents: Contents, bank: TransformLike | None) -> Tensor:
     """Return the image in a parsed file, or the preview in a prefix."""
-    header, reader = contents.header, Reader(contents.payload, contents.whole)
-    layers = make_layers(header, bank)
+    header, layers = contents.header, make_layers(contents.header, bank)
     if layers[0].exact != (header.step == 0):
         raise container.damaged("its step does not suit its bank")
-    scans = [Scan(layer, reader) for layer in layers]
+    scans, number, checksum = (_open_1 if contents.version == 1 else _open)(contents, layers)
+
+    def check(expected: int, what: str) -> None:
+        with contextlib.suppress(EOFError):
+            if not contents.whole or number(_CHECK_BITS) == expected % (1 << _CHECK_BITS):
+                return
+        raise container.damaged(f"its {what} do not match their checksum")
+
     with contextlib.suppress(EOFError):
         _interleave(scans)
-    if any(scan.low is None for scan in scans):
+    check(checksum(zlib.crc32(container.header_bytes(header))), "coefficients")
+    if not all(scan.started for scan in scans):
         raise container.too_short()
-    head = container.header_bytes(header)
-    if contents.whole and not _code_check(reader, _coefficient_sum(scans, head)):
-        raise container.damaged("its coefficients do not match their checksum")
-    parts = [scan.layer.synthesize(scan.restore(), step_of(header.step)) for scan in scans]
+    parts = [scan.layer.synthesize(scan.restored, step_of(header.step)) for scan in scans]
     for layer, pixels in zip(layers, parts, strict=True):
-        if contents.whole and layer.exact and not _code_check(reader, _pixel_sum(pixels)):
-            raise container.damaged("its exact pixels do not match their checksum")
+        if layer.exact:
+            check(_pixel_sum(pixels), "exact pixels")
     return torch.cat(parts)
 
 
-def _interleave(scans: list[Scan]) -> None:
+def _open(contents: Contents, layers: list[Layer]) -> Opened:
+    from .kernels.symbols import Coder
+    from .scan import Scan
+
+    coder = Coder(shipped_weights(), contents.payload)
+    scans = [Scan(layer, coder, shipped_weights()) for layer in layers]
+    return Opened(scans, lambda width: coder.number(0, width), coder.checksum)
+
+
+def _open_1(contents: Contents, layers: list[Layer]) -> Opened:
+    from .version1.coder import Reader
+    from .version1.scan import Scan
+
+    def checksum(start: int) -> int:
+        for scan in scans:
+            start = scan.checksum(start)
+        return start
+
+    reader = Reader(contents.payload, contents.whole)
+    scans = [Scan(layer, reader) for layer in layers]
+    return Opened(scans, reader.number, checksum)
+
+
+def _interleave(scans: Sequence[Walk]) -> None:
     """Always advance the scan that is behind, so that a preview is as sharp in alpha."""
     for _ in heapq.merge(*(scan.run() for scan in scans)):
         pass
 
 
-def _scale(bands: Bands, step: int) -> Bands:
-    return [band / step_of(step) for band in bands]
-
-
-def _coefficient_sum(scans: list[Scan], head: bytes) -> int:
-    checksum = zlib.crc32(head)
-    for scan in scans:
-        checksum = scan.checksum(checksum)
-    return checksum
-
-
 def _pixel_sum(pixels: Tensor) -> int:
     return zlib.crc32(np.ascontiguousarray(pixels.numpy(), "<u2").data)
-
-
-def _code_check(coder: Coder, checksum: int) -> bool:
-    """Code a checksum, and say whether the stream agrees with it."""
-    return coder.number(checksum, _CHECK_BITS) == checksum % (1 << _CHECK_BITS)

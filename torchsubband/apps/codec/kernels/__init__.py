@@ -1,0 +1,1 @@
+"""The codec's loops over coefficients, compiled by Numba. Importing one of them loads Numba."""
