@@ -139,14 +139,12 @@ CITIZENS = {
 # These round, so their derivatives are straight-through and no finite difference finds them.
 ROUNDING = list(families.INTEGER_FAMILIES)
 
-# Tracing takes seconds a citizen. By default one of each class is compiled, and 3 are exported.
+# Tracing takes seconds a citizen. By default one of each class is compiled, and 2 are exported.
 _FAMILIES = ["genlot", "linear-phase", "lifting", "integer", "tree-hexagonal", "rotated"]
 _OTHERS = list(CITIZENS)[list(CITIZENS).index("pyramid") :]
 _ALL = bool(os.environ.get("TORCHSUBBAND_TRACE_ALL"))
 COMPILED = list(CITIZENS) if _ALL else _FAMILIES + _OTHERS
-EXPORTED = list(CITIZENS) if _ALL else ["pyramid", "down-up", "log-det"]
-# These need operations on complex tensors that the ONNX exporter lacks.
-WITHOUT_ONNX = ["oriented", "oriented-dense"]
+EXPORTED = list(CITIZENS) if _ALL else ["oriented", "log-det"]
 
 
 def build(name):

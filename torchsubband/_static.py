@@ -152,8 +152,8 @@ def as_size(shape: Iterable[Any]) -> tuple[int, ...]:
 
 
 def pin(x: Tensor, shape: Sequence[int]) -> Tensor:
-    """Return `x`, such that a `jit.trace` graph raises wherever these sizes differ from now."""
-    return if_equal(x, shape, sizes(shape)) if is_jit_traced() else x
+    """Return `x`, such that an exported graph raises wherever these sizes differ from now."""
+    return if_equal(x, shape, sizes(shape)) if is_exported() else x
 
 
 def if_equal(x: Tensor, found: Sequence[int], expected: Sequence[int]) -> Tensor:

@@ -4,7 +4,7 @@ import io
 
 import pytest
 import torch
-from citizens import COMPILED, EXPORTED, WITHOUT_ONNX, assert_same, build, gradients, learned
+from citizens import COMPILED, EXPORTED, assert_same, build, gradients, learned
 
 import torchsubband as tsb
 
@@ -37,9 +37,7 @@ def test_one_graph_serves_every_batch_size_and_new_parameters(name):
 def test_export_and_onnx_with_a_dynamic_batch(name):
     citizen = build(name).eval()
     program = torch.export.export(citizen, (citizen.input(),), dynamic_shapes=BATCH)
-    graphs = [program.module()]
-    if name not in WITHOUT_ONNX:
-        graphs.append(torch.onnx.export(program, verbose=False))
+    graphs = [program.module(), torch.onnx.export(program, verbose=False)]
     for x in (citizen.input(1), citizen.input(5)):
         assert_same([graph(x) for graph in graphs], [citizen(x)] * len(graphs))
 

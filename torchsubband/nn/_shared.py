@@ -95,9 +95,11 @@ def from_channels(y: Tensor, ndim: int, bands: int, order: Order) -> Tensor:
             f"the number of channels must be a multiple of the bank's {bands} bands, got "
             f"{y.shape[axis]} in shape {tuple(y.shape)}"
         )
+    # The legacy ONNX exporter would give `unflatten` the sample's sizes.
+    leading, count, grid = y.shape[:axis], y.shape[axis] // bands, y.shape[axis + 1 :]
     if order == "band":
-        return torch.unflatten(y, axis, (bands, y.shape[axis] // bands)).transpose(axis - 1, axis)
-    return torch.unflatten(y, axis, (y.shape[axis] // bands, bands))
+        return y.reshape(*leading, bands, count, *grid).transpose(axis - 1, axis)
+    return y.reshape(*leading, count, bands, *grid)
 
 
 def laid_out_like(x: Tensor, result: Tensor) -> Tensor:

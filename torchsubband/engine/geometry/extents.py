@@ -73,7 +73,10 @@ def holds_data(
     mask = masks[0]
     for other in masks[1:]:
         mask = mask & other
-    return mask.reshape(grid)
+    for axis in range(ndim):
+        # Reshaping would put a guard on the size into an exported graph.
+        mask = mask.squeeze(axis + 1) if cosets.phases[axis] == 1 else mask.flatten(axis, axis + 1)
+    return mask
 
 
 def has_highpass(cosets: Cosets, extent: Vector, device: torch.device) -> Tensor:

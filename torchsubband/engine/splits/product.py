@@ -185,11 +185,11 @@ def analyze_axes(factor: Split, x: Tensor, level: Level, start: int) -> Tensor:
     if operands is not None and len(operands[0]) == 1:
         plan = plans.embed(operands[1][0], start - 1, x.ndim - stop)
         return operators.analysis((plan,), x, operands[0], factor.call.backend)[0]
-    last = tuple(range(start - stop, 0))
-    x = x.movedim(tuple(range(start, stop)), last)
-    [y] = factor.analyze(x.flatten(0, last[0] - 1), level)
-    y = y.reshape(*x.shape[: last[0]], *y.shape[1:])
-    return y.movedim((last[0] - 1, *last), (1, *range(start + 1, stop + 1)))
+    first = x.ndim - len(level.size)
+    x = x.movedim(tuple(range(start, stop)), tuple(range(first, x.ndim)))
+    [y] = factor.analyze(x.flatten(0, first - 1), level)
+    y = y.reshape(*x.shape[:first], *y.shape[1:])
+    return y.movedim(tuple(range(first, y.ndim)), (1, *range(start + 1, stop + 1)))
 
 
 def merge_axes(factor: Split, bands: Bands, level: Level, start: int, inverse: bool) -> Tensor:
@@ -200,9 +200,9 @@ def merge_axes(factor: Split, bands: Bands, level: Level, start: int, inverse: b
         plan = plans.embed(operands[1][0], start - 1, len(shape) - 1 - stop)
         size = (*shape[2 : start + 1], *level.size, *shape[stop + 1 :])
         return operators.synthesis((plan,), bands, operands[0], size, factor.call.backend)
-    last = tuple(range(start - stop, 0))
-    y = operators.join(bands).movedim((1, *range(start + 1, stop + 1)), (last[0] - 1, *last))
-    bands = (y.flatten(0, last[0] - 2),)
+    first, own = len(shape) - 1 - len(level.size), (1, *range(start + 1, stop + 1))
+    y = operators.join(bands).movedim(own, tuple(range(first, len(shape))))
+    bands = (y.flatten(0, first - 1),)
     x = factor.synthesize(bands, level) if inverse else factor.adjoint(bands, level)
-    x = x.reshape(*y.shape[: last[0] - 1], *x.shape[1:])
-    return x.movedim(last, tuple(range(start, stop)))
+    x = x.reshape(*y.shape[:first], *x.shape[1:])
+    return x.movedim(tuple(range(first, x.ndim)), tuple(range(start, stop)))
