@@ -21,8 +21,9 @@ def leaf(method: Method) -> Method:
         return method(self, *args, **kwargs)
 
     # `torch.compile` limits the graphs of one code object, which all methods would share.
-    call.__code__ = call.__code__.replace(co_name=method.__name__, co_qualname=method.__qualname__)
-    return cast(Method, call)
+    own = cast(Method, call)
+    own.__code__ = own.__code__.replace(co_name=method.__name__, co_qualname=method.__qualname__)
+    return own
 
 
 def _record(tracer: Any, module: nn.Module, name: str, args: Any, kwargs: Any) -> Any:

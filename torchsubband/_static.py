@@ -130,6 +130,15 @@ def surely(condition: bool) -> bool:
     return condition is True
 
 
+def is_known(n: int) -> bool:
+    """Whether a size is a plain number. To `torch.compile` a symbolic one is an int too."""
+    if not torch.compiler.is_dynamo_compiling():
+        return type(n) is int
+    from torch.fx.experimental.symbolic_shapes import has_static_value
+
+    return has_static_value(n)
+
+
 def at_least(n: int, least: int) -> int:
     """Return the larger of a size and an int, with no branch."""
     return cast(int, n.clamp(min=least) if isinstance(n, Tensor) else torch.sym_max(n, least))

@@ -16,7 +16,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 _precision = getattr(torch._C, "_get_fp32_precision_getter", None)
 _MODES = torch._C._TorchDispatchModeKey
-_PRE_DISPATCH = torch._C.DispatchKey.PreDispatch  # type: ignore[attr-defined]
+_PRE_DISPATCH = torch._C.DispatchKey.PreDispatch
 
 
 def opaque(function: Function) -> Function:

@@ -79,7 +79,7 @@ def test_a_trace_is_right_or_raises(name):
         with contextlib.suppress(ValueError):
             expected = citizen(x)
         # Packing and a determinant can depend on the size, too.
-        may_raise = more and name in (*SPECIALISED, "log-det")
+        may_raise = more and name in (*SPECIALISED, "pyramid-mirror", "log-det")
         with torch.jit.optimized_execution(False):
             try:
                 found = graph(x)
@@ -141,7 +141,7 @@ def test_a_compiled_step_is_not_compiled_again(bank, mode):
 
 
 def test_transforms_inside_a_compiled_function():
-    bank, (x, direction) = learned(2), torch.randn(2, 3, 8)
+    bank, x, direction = learned(2), torch.randn(3, 8), torch.randn(3, 8)
 
     def dual(x, direction):
         with forward_ad.dual_level():

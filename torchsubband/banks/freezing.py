@@ -37,7 +37,7 @@ def freeze(module: Module) -> Module:
             delattr(bank, name)
             bank.register_buffer(name, parameter.detach())
         if _finish not in bank._load_state_dict_post_hooks.values():
-            bank.register_load_state_dict_post_hook(_finish)
+            bank.register_load_state_dict_post_hook(_finish)  # type: ignore[no-untyped-call]
     for bank in banks[::-1]:
         _finish(bank)
     return result

@@ -57,7 +57,8 @@ class Column:
 
 def columns(banks: Sequence[Bank], compare: bool) -> list[Column]:
     """Return a column for each run of axes, or none if the banks are not factored alike."""
-    rows, found = [bank._axis_factors() for bank in banks], []
+    rows = [bank._axis_factors() for bank in banks]
+    found: list[Column] = []
     if any([len(row) != len(rows[0]) for row in rows]):
         return []
     for i in range(len(rows[0])):

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, cast
 
 import torch
 from torch import Tensor, nn
@@ -68,6 +68,10 @@ class PerChannel(nn.Module):
         self.lattice, self.channels = banks[0].lattice, len(banks)
         if others := [other.lattice for other in banks if other.lattice != self.lattice]:
             raise ValueError(f"all banks must share a lattice, got {self.lattice} and {others[0]}")
+        if counts := [other.bands for other in banks if other.bands != banks[0].bands]:
+            raise ValueError(
+                f"all banks must have as many bands, got {banks[0].bands} and {counts[0]}"
+            )
         self.banks = BankList(banks)
 
     @leaf
@@ -116,7 +120,7 @@ class PerChannel(nn.Module):
         return self._compared[1]
 
     def _merge(self, split: Split, y: Tensor, shape: Sequence[int] | None, inverse: bool) -> Tensor:
-        ndim, mode = self.lattice.ndim, split.call.mode
+        ndim, mode = self.lattice.ndim, cast(Mode, split.call.mode)
         self.banks[0]._ask_for_shape(shape, mode)
         return single.merge(lambda _: split, y, ndim, mode, None, shape, inverse=inverse)
 

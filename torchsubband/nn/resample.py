@@ -10,7 +10,7 @@ from torch import Tensor, nn
 from .. import _checks
 from .._fx import leaf
 from .._modes import ModeLike, call_mode, each_axis, expands, read_mode
-from .._static import sizes
+from .._static import pin, sizes
 from ..banks import Bank
 from ..banks.parts.names import BankLike
 from ..banks.parts.restorable import reset
@@ -188,7 +188,7 @@ class SubbandDown(_Invertible):
         """
         check_channels(x, self.ndim, self._channels())
         shape = sizes(x.shape[-self.ndim - 1 :])
-        return self._log_det(x, shape[0], shape[1:])
+        return pin(self._log_det(x, shape[0], shape[1:]), x.shape[-self.ndim - 1 :])
 
 
 class SubbandUp(_Invertible):
@@ -211,7 +211,7 @@ class SubbandUp(_Invertible):
         channels, _, *grid = sizes(self._unflatten(y).shape[-self.ndim - 2 :])
         spacing = layout.spacing(self.bank.lattice.rows)
         size = tuple([n * step for n, step in zip(grid, spacing, strict=True)])
-        return -self._log_det(y, channels, size)
+        return pin(-self._log_det(y, channels, size), y.shape[-self.ndim - 1 :])
 
     def _unflatten(self, y: Tensor) -> Tensor:
         bands = channel_banks(self.bank)[0].bands

@@ -97,7 +97,7 @@ def _padded_layers(size: int) -> NDArray[np.int64]:
 def _turned_by(size: int) -> NDArray[np.int64]:
     """Return the angle of each row of each layer, or one past the last for none."""
     which, count = _padded_layers(size)[1].ravel(), angle_count(size)
-    return np.where(which < count, which, which - count)
+    return np.asarray(np.where(which < count, which, which - count))
 
 
 def _layer_masks(size: int) -> NDArray[np.float64]:

@@ -30,7 +30,7 @@ _UNWEIGHTED = ("periodization", "periodic", "zero", "constant", "symmetric", "re
 class _Reads(NamedTuple):
     """The sample that each tap reads for each output. With `pads`, one past the last is zero."""
 
-    index: Tensor
+    samples: Tensor
     grid: Vector
     pads: bool
 
@@ -50,7 +50,7 @@ def synthesis(plans: Plans, bands: Bands, taps: Taps, size: Vector) -> Tensor:
         return portable.synthesis(plans, bands, taps, size)
     terms = torch.bmm(taps[0].T.expand(batch, -1, -1), join(bands).flatten(2)).view(batch, -1)
     x = terms.new_zeros(batch, samples + reads.pads)
-    x.scatter_add_(1, reads.index.expand_as(terms), terms)
+    x.scatter_add_(1, reads.samples.expand_as(terms), terms)
     return (x[:, :samples] if reads.pads else x).view(batch, *size)
 
 
@@ -63,7 +63,7 @@ def tap_gradient(plans: Plans, x: Tensor, bands: Bands, taps: Taps) -> Taps:
 def _gather(x: Tensor, reads: _Reads) -> Tensor:
     """Return `(batch, count, outputs)`."""
     flat = torch.nn.functional.pad(x.flatten(1), (0, 1)) if reads.pads else x.flatten(1)
-    return flat.index_select(1, reads.index).view(x.shape[0], -1, math.prod(reads.grid))
+    return flat.index_select(1, reads.samples).view(x.shape[0], -1, math.prod(reads.grid))
 
 
 def _find(plans: Plans, taps: Taps, batch: int, size: Vector) -> _Reads | None:
@@ -72,7 +72,7 @@ def _find(plans: Plans, taps: Taps, batch: int, size: Vector) -> _Reads | None:
     if taps[0].dtype == torch.float32 and rounds("matmul", "cpu"):
         return None
     reads = _reads(plans[0], size)
-    return reads if reads is not None and 0 < batch * len(reads.index) <= _MOST_READS else None
+    return reads if reads is not None and 0 < batch * len(reads.samples) <= _MOST_READS else None
 
 
 @functools.lru_cache(maxsize=256)

@@ -9,7 +9,7 @@ from torch import Tensor
 
 from ... import _checks
 from ..._modes import ModeLike, Modes, read_mode
-from ..._static import as_size, fixed, is_traced, sizes
+from ..._static import as_size, fixed, is_known, is_traced, sizes
 from ..._tracing import is_exported
 from ...engine.frame import Dim, resolve_dim
 from ...engine.splits.direct import Region
@@ -180,7 +180,7 @@ class Subbands(Container):
     def _context(self) -> tuple[Any, ...]:
         shape, dims, mode, matrices, padding = self._layout
         pads = padding is None or any([len(regions) for regions in padding])
-        if is_exported() and any([type(n) is not int for n in shape or ()]):
+        if is_exported() and not all([is_known(n) for n in shape or ()]):
             return (), dims, mode, matrices, None if pads else ()
         if padding and pads and not is_traced():
             # A compiled graph also lists regions that are empty at this size.

@@ -220,7 +220,7 @@ class Builder:
         self.arrays.append(offsets)
         first, area = (
             self.store(sides),
-            (stage["source_bands"] * counts[0] + table.lags.any()) * channel,
+            (stage["source_bands"] * counts[0] + int(table.lags.any())) * channel,
         )
         self._shared = max(self._shared, area + stage["target_bands"] * counts[1] * channel)
         stage |= {"kind": CHANNELS, "ndim": len(axes), "offsets": address(offsets)}

@@ -63,7 +63,7 @@ def merging(stencil: Stencil, bands: int, count: int) -> Jobs:
         )
         for pairs in _segments(stencil.terms[first], moved):
             terms = np.array([(0, a, b, *offset) for a, b, offset in pairs], np.int64)
-            parts.append((terms.reshape(-1, 3 + ndim) + each_band).reshape(-1, 3 + ndim))
+            parts.append(np.add(terms.reshape(-1, 3 + ndim), each_band).reshape(-1, 3 + ndim))
             bounds.append(start := start + len(parts[-1]))
         records.append(Job(0, first, 0, second, *bounds))
     return _jobs(stencil, records, parts, np.array(lags))

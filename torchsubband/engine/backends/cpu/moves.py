@@ -121,7 +121,8 @@ def _list_runs(side: Side, runs: int, band: int, own: Range, inward: bool, singl
     Inward, every position is filled. Outward, the samples that no position assigns are cleared.
     """
     low, high, first, last, block, is_first = own
-    origin, count = side.origin + side.step * block, ZERO
+    origin = side.origin + side.step * block
+    count: int = ZERO
     start, stop = max(low, side.start), min(high, side.stop)
     if is_first and not inward:
         for index in range(first, min(side.start, last)):

@@ -44,7 +44,7 @@ def kernel(function: Callable[[Pointer], None], dtype: str) -> Any:
     # Numba's cache would notice a change in the kernel's own file, but not in one that it calls.
     sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
     function.__qualname__ = f"{function.__name__}_{zlib.crc32(sources):08x}"
-    signature = types.void(types.CPointer(getattr(types, dtype)))
+    signature = types.void(types.misc.CPointer(getattr(types, dtype)))
     try:
         cache = caching.FunctionCache(function)
     except RuntimeError:
@@ -90,7 +90,7 @@ def reader(kind: type[Record]) -> Callable[[int, int], Record]:
 
 
 def _pointer_to(dtype: Any) -> Callable[[int], Pointer]:
-    pointer = types.CPointer(dtype)
+    pointer = types.misc.CPointer(dtype)
 
     def point(_: Any, address: Any) -> Any:
         return pointer(types.int64), lambda context, builder, _, args: builder.inttoptr(

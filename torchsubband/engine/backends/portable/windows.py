@@ -1,7 +1,7 @@
 """Windows: reading a range of positions through a border, and the transpose of that."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
@@ -36,7 +36,8 @@ def extend(x: Tensor, windows: list[Window]) -> Tensor:
             return _pad(x, [(-w.start, w.start + w.length - w.size) for w in windows])
         if not on_cpu(x) and (indices := _plain_indices(windows, x.device)):
             # One gather for all axes moves half the bytes of two, but is slow on a CPU.
-            return x[*[slice(None)] * (x.ndim - len(indices)), *indices]
+            key: Any = (..., *indices)
+            return x[key]
     for dim, window in axes:
         if not _is_whole(window):
             terms = [_weigh(_pick(x, dim, index), dim, w) for index, w in _reads(window, x.device)]
