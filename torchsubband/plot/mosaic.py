@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from numpy.typing import NDArray
 from torch import Tensor
-from torch.utils import _pytree as pytree
 
 from .. import _checks
+from .._tracing import pytree
 from ..banks.parts.names import loaded
 from ..engine.frame import resolve_dim
 from ..transforms import Subbands

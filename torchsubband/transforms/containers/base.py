@@ -12,11 +12,11 @@ from typing import Any, ClassVar, Self, TypeVar
 
 import torch
 from torch import Tensor
-from torch.utils import _pytree as pytree
 from torch.utils.data._utils.collate import collate, default_collate_fn_map
 
 from ... import _checks
 from ..._moved import allow_loading
+from ..._tracing import pytree
 
 
 class Container:
