@@ -3,6 +3,8 @@ import json
 import os
 import random
 import shutil
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -186,3 +188,15 @@ def test_fuzz():
         else:
             np.testing.assert_array_equal(decoded, expected)
     assert refused > FUZZ_CASES // 2
+
+
+def test_the_codec_runs_without_the_jit():
+    program = (
+        "import sys, torchsubband as tsb\n"
+        "image = tsb.apps.decode(sys.stdin.buffer.read())\n"
+        "sys.stdout.buffer.write(tsb.apps.encode(image, 8, 'haar'))"
+    )
+    image, variables = picture(3, (16, 16)), os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    options = {"input": encode(image, lossless=True), "env": variables, "stdout": subprocess.PIPE}
+    data = subprocess.run([sys.executable, "-c", program], check=True, **options).stdout
+    assert (decode(data).float() - image).abs().mean() < 2

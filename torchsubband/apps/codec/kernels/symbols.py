@@ -91,16 +91,16 @@ class Coder:
         self._reserve(len(contexts))
         model = (self.odds, self._paces, self.shifts)
         arrays = (indices, contexts, known, cues, trust, restored)
-        total: int = _code_pass(self._state, self._buffer, *model, *arrays, *places, exact)
+        total = _code_pass(self._state, self._buffer, *model, *arrays, *places, exact)
         self._check_end()
-        return total
+        return int(total)
 
     def _single(self, value: int, width: int, context: int) -> int:
         self._reserve(1)
         model = (self.odds, self._paces)
-        found: int = _code_single(self._state, self._buffer, *model, value, width, context)
+        found = _code_single(self._state, self._buffer, *model, value, width, context)
         self._check_end()
-        return found
+        return int(found)
 
     def _reserve(self, count: int) -> None:
         if self._writes and (needed := self.size + _MOST_BYTES * count) > len(self._buffer):
