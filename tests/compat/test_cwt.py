@@ -1,5 +1,7 @@
 """`ptwt.cwt` against PyWavelets, at scales that are no powers of two."""
 
+import inspect
+
 import numpy as np
 import pytest
 import pywt
@@ -10,9 +12,14 @@ from torchsubband.compat import ptwt
 
 SCALES = [0.7, 1, 2.5, 7, 33.3, 300]
 PARAMETERS = {"cmor": "1.5-1.0", "shan": "1.5-1.0", "fbsp": "2-1.5-1.0"}
+same_precision = pytest.mark.skipif(
+    "precision" not in inspect.signature(pywt.cwt).parameters,
+    reason="this PyWavelets samples its wavelets more coarsely",
+)
 
 
 @pytest.mark.parametrize("name", pywt.wavelist(kind="continuous"))
+@same_precision
 def test_every_continuous_wavelet(name):
     name, x = name + PARAMETERS.get(name, ""), torch.randn(2, 100, dtype=torch.float64)
     c, frequencies = ptwt.cwt(x, SCALES, name, 0.01)
@@ -22,6 +29,7 @@ def test_every_continuous_wavelet(name):
 
 
 @pytest.mark.parametrize("size", [1, 128, 5000])
+@same_precision
 def test_blocks_axes_and_options(size):
     x, wavelet = torch.randn(size, 2, dtype=torch.complex128), pywt.ContinuousWavelet("morl")
     wavelet.lower_bound, wavelet.upper_bound = -5, 6

@@ -1,6 +1,7 @@
 """Parsing a command line, running its task, and exporting the bank."""
 
 import contextlib
+import inspect
 import json
 import logging
 import sys
@@ -180,10 +181,11 @@ class _Command(LightningCLI):
         to_bytes(model.bank)
         if self.output:
             self.output.parent.mkdir(parents=True, exist_ok=True)
+        # Before 2.6 Lightning lacks this option, but `_find_checkpoint` has made the same check.
+        knows = "weights_only" in inspect.signature(self.trainer.fit).parameters
+        safely: dict[str, Any] = {"weights_only": True} if knows else {}
         try:
-            self.trainer.fit(
-                model, datamodule=datamodule, ckpt_path=self.checkpoint, weights_only=True
-            )
+            self.trainer.fit(model, datamodule=datamodule, ckpt_path=self.checkpoint, **safely)
         except (FloatingPointError, SIGTERMException) as error:
             last = self.pictures.folder.with_name(CHECKPOINT)
             kept = last if last.exists() else self.checkpoint

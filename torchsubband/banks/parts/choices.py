@@ -39,7 +39,7 @@ class Entry(Tensor):
     loads by copying into it. A mere conversion would drop what they load.
     """
 
-    __torch_function__ = nn.Parameter.__torch_function__  # type: ignore[assignment]
+    __torch_function__ = nn.Parameter.__torch_function__
     _source: tuple[str, Tensor]
 
     def copy_(self, other: Tensor, non_blocking: bool = False) -> Tensor:
@@ -61,5 +61,5 @@ class Entry(Tensor):
     def __deepcopy__(self, memo: Any) -> Tensor:
         return self.clone()
 
-    def __repr__(self, *, tensor_contents: Any = None) -> str:
+    def __repr__(self, *, tensor_contents: Any = None) -> Any:
         return repr(self.as_subclass(Tensor))

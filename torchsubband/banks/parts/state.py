@@ -101,7 +101,7 @@ class BankState(Restorable):
         self._warn_if_replaced("")
 
     def _save_to_state_dict(self, destination: Any, prefix: str, keep_vars: bool) -> None:
-        super()._save_to_state_dict(destination, prefix, keep_vars)  # type: ignore[no-untyped-call]
+        super()._save_to_state_dict(destination, prefix, keep_vars)
         # Tracers ask for the tensors themselves, and match them by identity.
         for name, held in {} if keep_vars else self._held_choices().items():
             if prefix + name in destination:
