@@ -9,6 +9,7 @@ from .. import _checks
 from .._static import as_size, comparable, pin, sizes
 from .._tracing import is_exported
 from ..lattice.integer import Vector
+from .backends.interface import HALF
 
 Dim = int | Sequence[int] | None
 
@@ -56,8 +57,8 @@ class Frame:
     """The axes and dtype of one call.
 
     The engine works on real `(batch, *size)` signals and `(batch, bands, *grid)` subbands, in
-    float32 or float64. Half precision is widened, and the two parts of a complex tensor become
-    batch entries.
+    float32 or float64. Half precision is widened unless `keep_half` says otherwise, and the two
+    parts of a complex tensor become batch entries.
 
     Args:
         like: A signal, or subbands if `banded`.
@@ -88,6 +89,7 @@ class Frame:
             self.dtype = torch.int32
         wide = integers or like.dtype in (torch.float64, torch.complex128)
         self.working_dtype = torch.float64 if wide else torch.float32
+        self._stored_dtype = self.working_dtype
         self.dims = resolve_dim(dim, ndim, like.ndim - banded)
         moved = self._to_end(like, banded)
         self.leading = tuple(moved.shape[: moved.ndim - ndim - banded])
@@ -108,6 +110,11 @@ class Frame:
         ):
             self._channels_last = self.leading[1] >= _MANY_CHANNELS
 
+    def keep_half(self, backend: str) -> None:
+        """Give Triton half precision as it is. Its kernels widen each sample as they read it."""
+        if backend == "triton" and self.dtype in HALF:
+            self._stored_dtype = self.dtype
+
     def enter(self, x: Tensor, *, banded: bool = False) -> Tensor:
         """Convert a signal, or subbands, to the engine's form."""
         x = self._to_end(x, banded)
@@ -122,8 +129,8 @@ class Frame:
         if self.dtype.is_complex:
             x = x.to(self.dtype)
             x = torch.stack([x.real, x.imag])
-        if x.dtype != self.working_dtype:
-            x = x.to(self.working_dtype)
+        if x.dtype != self._stored_dtype:
+            x = x.to(self._stored_dtype)
         if self._channels_last:
             return x.movedim(1, -1)
         return x.unsqueeze(0) if x.ndim == kept else x.flatten(0, -kept - 1)

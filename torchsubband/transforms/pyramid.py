@@ -46,9 +46,10 @@ class Pyramid(Transform):
         frame = Frame(x, self.dim, self.ndim, integers=self.banks[0]._maps_integers(), dynamic=True)
         count = self._depth(frame.size)
         x = pin(x, frame.size) if self.levels == "max" else x
-        splits = self._splits(self._call(frame, x), count)
+        splits = self._splits(call := self._call(frame, x), count)
         if all([split.takes_channels for split in splits]):
             frame.keep_channels_last(x)
+            frame.keep_half(call.backend)
         chain = levels.chain(splits, frame.size, lowpass=True)
         padding = [split.padding(level) for split, level in zip(splits, chain, strict=True)]
         layout = Layout(frame.size, frame.dims, self.mode, self._matrices(count), tuple(padding))
@@ -133,7 +134,8 @@ class Pyramid(Transform):
         frame, like = octaves.frame_of(c.low, c.details, self.dim, self.ndim, integers=integers)
         count = len(c.details) if self.levels == "max" else self.levels
         c._check_source(frame.dims, self.mode, self._matrices(count))
-        splits = self._splits(self._call(frame, like, scale=2), count)
+        splits = self._splits(call := self._call(frame, like, scale=2), count)
         if all([split.takes_channels for split in splits]):
             frame.keep_channels_last(like)
+            frame.keep_half(call.backend)
         return octaves.merge(frame, c.low, c.details, splits, c._size(), inverse=inverse)

@@ -13,11 +13,12 @@ import torch
 from torch import Tensor
 
 from ... import _checks
-from ..._tracing import is_eager, is_exported, is_plain, is_transformed
+from ..._tracing import is_eager, is_exported, is_plain, is_transformed, opaque
 from . import portable, tiny
-from .interface import Backend, ChannelsInBatch
+from .interface import HALF, Backend, ChannelsInBatch, Widened
+from .triton import checked, runtime
 
-Name = Literal["auto", "torch", "numba"]
+Name = Literal["auto", "torch", "numba", "triton"]
 NAMES: tuple[str, ...] = get_args(Name)
 # The process that imported the package.
 PROCESS = os.getpid()
@@ -33,8 +34,10 @@ def backend(name: Name) -> Iterator[None]:
     """Force a back end within a block, in this thread.
 
     `"torch"` is the portable one, made of convolutions, and `"numba"` is the CPU kernels. By
-    default those serve large CPU tensors. Exporters, `torch.func` and other devices always get the
-    portable one. The variable `TORCHSUBBAND_BACKEND` sets the default for a process.
+    default those serve large CPU tensors, and other devices get the portable one. `"triton"` gives
+    CUDA and ROCm tensors one fused kernel a level; it has never run on a GPU, so it checks itself,
+    and stands down with a warning if it fails. Exporters and `torch.func` always get the portable
+    one. The variable `TORCHSUBBAND_BACKEND` sets the default for a process.
 
     >>> with tsb.backend("torch"):
     ...     tsb.load("haar")(torch.ones(4)).shape
@@ -57,6 +60,8 @@ def choose(like: Tensor, scale: int = 1) -> str:
     if not is_eager():
         return "torch"
     name = _wanted()
+    if name == "triton" and not checked.BACKEND.serves(like):
+        name = "auto"
     if name == "auto" and like.numel() * scale < _LARGE:
         return "tiny" if like.is_cpu else "torch"
     return _resolve(name, like)
@@ -64,12 +69,26 @@ def choose(like: Tensor, scale: int = 1) -> str:
 
 def is_portable(name: str, like: Tensor) -> bool:
     """Whether a call that `choose` gave this name is to get its taps as a convolution would."""
-    return name in ("torch", "tiny") or (name == "auto" and not like.is_cpu)
+    return name in ("torch", "tiny") or (name == "auto" and not like.is_cpu and not _wants_triton())
 
 
 def find(name: str, like: Tensor, channels: bool) -> Backend:
     """Return a back end for a tensor, which may have `channels` as a last axis."""
     name = _resolve(_wanted(), like) if name == "auto" else name
+    if name == "triton" and is_eager() and is_plain(like):
+        return checked.BACKEND
+    found = _without_triton(name, like, channels)
+    return Widened(found) if like.dtype in HALF else found
+
+
+def problem(name: str) -> str | None:
+    """Say why a back end cannot be loaded, if it cannot."""
+    if name == "triton":
+        return runtime.problem()
+    return _numba_problem() if name == "numba" else None
+
+
+def _without_triton(name: str, like: Tensor, channels: bool) -> Backend:
     if name == "numba" and like.numel() and is_eager() and is_plain(like):
         return _kernels()
     if name == "tiny" and not channels and is_eager():
@@ -81,6 +100,12 @@ def _wanted() -> str:
     return _forced.get() or _checked("TORCHSUBBAND_BACKEND", _variable())
 
 
+@opaque
+def _wants_triton() -> bool:
+    """A graph keeps this answer. That is safe, since any back end takes taps in either form."""
+    return _wanted() == "triton"
+
+
 def _variable() -> str:
     return os.environ.get("TORCHSUBBAND_BACKEND") or "auto"
 
@@ -88,12 +113,14 @@ def _variable() -> str:
 @functools.cache
 def _checked(source: str, name: str) -> str:
     _checks.choice(source, name, NAMES)
-    if name == "numba" and (problem := _numba_problem()):
-        raise RuntimeError(f'{source} is "numba", but {problem}')
+    if reason := problem(name):
+        raise RuntimeError(f'{source} is "{name}", but {reason}')
     return name
 
 
 def _resolve(name: str, like: Tensor) -> str:
+    if name == "triton" and checked.BACKEND.serves(like):
+        return "triton"
     return "numba" if name != "torch" and like.is_cpu and _kernels_load() else "torch"
 
 
@@ -115,11 +142,11 @@ def _numba_problem() -> str | None:
 
 @functools.cache
 def _kernels_load() -> bool:
-    problem = _numba_problem()
-    if problem and problem.startswith("Numba"):
+    reason = _numba_problem()
+    if reason and reason.startswith("Numba"):
         warnings.warn(
-            f"{problem}, so torchsubband uses its slower portable back end; install numba to get "
+            f"{reason}, so torchsubband uses its slower portable back end; install numba to get "
             "the CPU kernels",
             stacklevel=2,
         )
-    return not problem
+    return not reason

@@ -16,13 +16,16 @@ Bands = tuple[Tensor, ...]
 # batch is filtered by group `i % groups`.
 Taps = tuple[Tensor, ...]
 
+HALF = (torch.float16, torch.bfloat16)
+
 
 class Backend(Protocol):
     """The three partial derivatives of the form ⟨analysis(x, taps), bands⟩, without autograd.
 
-    A signal is `(batch, *size)`, in the dtype of the taps. Channels-last input has its channels as
-    one more axis at the end, which no plan filters. Inputs may have any strides. Bands are laid
-    out as by `empty_bands`, and no result shares memory with an input or with another result.
+    A signal is `(batch, *size)`, in the dtype of the taps, or for Triton in half precision too.
+    Channels-last input has its channels as one more axis at the end, which no plan filters. Inputs
+    may have any strides. Bands are laid out as by `empty_bands`, and no result shares memory with
+    an input or with another result.
     """
 
     def analysis(self, plans: Plans, x: Tensor, taps: Taps, cut: bool) -> Bands:
@@ -93,6 +96,25 @@ class ChannelsInBatch:
     def tap_gradient(self, plans: Plans, x: Tensor, bands: Bands, taps: Taps) -> Taps:
         parts = tuple([_to_batch(part) for part in bands])
         return self._inner.tap_gradient(plans, _to_batch(x), parts, taps)
+
+
+class Widened:
+    """Serves half precision, by copies, with a back end that wants data in the taps' dtype."""
+
+    def __init__(self, inner: Backend) -> None:
+        self._inner = inner
+
+    def analysis(self, plans: Plans, x: Tensor, taps: Taps, cut: bool) -> Bands:
+        bands = self._inner.analysis(plans, x.to(taps[0].dtype), taps, cut)
+        return tuple([part.to(x.dtype) for part in bands])
+
+    def synthesis(self, plans: Plans, bands: Bands, taps: Taps, size: Vector) -> Tensor:
+        parts = tuple([part.to(taps[0].dtype) for part in bands])
+        return self._inner.synthesis(plans, parts, taps, size).to(bands[0].dtype)
+
+    def tap_gradient(self, plans: Plans, x: Tensor, bands: Bands, taps: Taps) -> Taps:
+        x, *parts = [part.to(taps[0].dtype) for part in (x, *bands)]
+        return self._inner.tap_gradient(plans, x, tuple(parts), taps)
 
 
 def _to_batch(x: Tensor) -> Tensor:

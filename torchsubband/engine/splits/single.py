@@ -18,6 +18,7 @@ def analyze(
     split = prepare(make_call(frame, x, mode))
     if split.takes_channels:
         frame.keep_channels_last(x)
+        frame.keep_half(split.call.backend)
     [level] = levels.chain([split], frame.size)
     return frame.leave(split.analyze(frame.enter(x), level)[0], banded=True)
 
@@ -38,6 +39,7 @@ def merge(
     split = prepare(make_call(frame, y, mode))
     if split.takes_channels:
         frame.keep_channels_last(y)
+        frame.keep_half(split.call.backend)
     size = levels.largest_input(split, frame.size) if shape is None else frame.input_size(shape)
     [level] = levels.chain([split], size)
     bands = (frame.enter(y, banded=True),)
