@@ -7,7 +7,7 @@ import threading
 import warnings
 from collections.abc import Iterator, Sequence
 
-from .subcommands import compress, decompress, denoise, inspect, listing, velocity
+from .subcommands import compress, decompress, denoise, doctor, inspect, listing, velocity
 from .terminal import Command, Version, explain, new_app, report, verbatim
 
 _SUBCOMMANDS = {
@@ -17,6 +17,7 @@ _SUBCOMMANDS = {
     "decompress": decompress,
     "denoise": denoise,
     "velocity": velocity,
+    "doctor": doctor,
 }
 
 app = new_app()

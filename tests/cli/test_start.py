@@ -10,7 +10,7 @@ import pytest
 
 import torchsubband as tsb
 
-SUBCOMMANDS = ("list", "inspect", "compress", "decompress", "denoise", "velocity")
+SUBCOMMANDS = ("list", "inspect", "compress", "decompress", "denoise", "velocity", "doctor")
 # The module, its arguments, the words being completed if any, the status, and a part of the answer.
 CASES = [
     ("command", "", "", 0, "decompress"),
