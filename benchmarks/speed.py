@@ -10,6 +10,8 @@ import torch
 from torch import Tensor
 
 import torchsubband as tsb
+from torchsubband.engine.backends import choice
+from torchsubband.engine.backends.triton import checked
 
 from . import costs, peers
 from .cases import CASES, Case
@@ -18,7 +20,7 @@ from .peers import Trip
 from .timing import markdown, race
 
 Times = dict[tuple[str, str], float]
-OURS, PLAIN, COPY = "torchsubband", "plain path", "copy"
+OURS, PLAIN, TRITON, COPY = "torchsubband", "plain path", "Triton", "copy"
 RIVALS = ("ptwt", "pytorch_wavelets", *LAYOUTS)
 
 
@@ -39,6 +41,8 @@ def measure(case: Case, device: str, rounds: int) -> Times:
     if isinstance(case.bank, str) and device == "cpu" and not case.channels_last:
         trips |= peers.numpy_peers(case)
     steps = {OURS: costs.trip(learning), PLAIN: costs.trip(learning, "torch"), **rivals}
+    if not choice.problem("triton") and checked.BACKEND.serves(x):
+        trips[TRITON], steps[TRITON] = costs.trip(frozen, "triton"), costs.trip(learning, "triton")
     # A GPU's convolutions round to TF32, so the peers get some slack there.
     tolerance = 1e-3 if device == "cpu" else 5e-2
     for name, trip in trips.items():
@@ -50,7 +54,9 @@ def measure(case: Case, device: str, rounds: int) -> Times:
     runs = {(name, "trip"): functools.partial(trip, x) for name, trip in trips.items()}
     runs |= {(name, "step"): functools.partial(_step, trip, x) for name, trip in steps.items()}
     runs[COPY, "trip"] = functools.partial(torch.empty_like(x).copy_, x)
-    return race(runs, rounds, device)
+    times = race(runs, rounds, device)
+    # Once Triton has stood down, its times would be the portable back end's.
+    return {key: t for key, t in times.items() if key[0] != TRITON or not checked.BACKEND.failure}
 
 
 def _step(trip: Trip, x: Tensor) -> Tensor:
@@ -88,7 +94,9 @@ def tables(results: dict[str, Times]) -> str:
     def lead(times: Times, name: str) -> str:
         return " / ".join(f"{_rival(times, w) / times[name, w]:.1f}×" for w in ("trip", "step"))
 
-    names = (OURS, PLAIN, "ptwt", "pytorch_wavelets", "ndwt", "PyWavelets", COPY)
+    names: tuple[str, ...] = (OURS, PLAIN, "ptwt", "pytorch_wavelets", "ndwt", "PyWavelets", COPY)
+    fused = all((TRITON, "trip") in times for times in results.values())
+    names = (TRITON, *names) if fused else names
     absolute, relative = [], []
     for case, times in results.items():
         absolute.append([case, *(cell(times, name) for name in names), cell(times, *LAYOUTS)])
@@ -96,6 +104,10 @@ def tables(results: dict[str, Times]) -> str:
         versus = [lead(times, OURS), lead(times, PLAIN), f"{ndwt / ours:.1f}×" if ndwt else ""]
         relative.append([case, *versus, f"{ours / times[COPY, 'trip']:.0f}"])
     header = ["Case", "Lead, trip / step", "Plain path's lead", "Lead over ndwt", "Trip in copies"]
+    if fused:
+        header.append("Triton's lead")
+        for row, times in zip(relative, results.values(), strict=True):
+            row.append(lead(times, TRITON))
     return (
         markdown(header, relative) + "\n" + markdown(["ms, trip / step", *names, "conv"], absolute)
     )
