@@ -8,7 +8,7 @@ from ..files import Files, Folder, Force, plan
 
 USAGE = "[OPTIONS] FILE [OUTPUT] | FILE... -o FOLDER"
 EXAMPLES = (
-    "noisy.jpg clean.png",
+    "noisy.jpg clean.png --bank photo-denoise-2",
     "noisy.png --sigma 25",
     "*.jpg -o clean/",
     "brain.nii.gz",
@@ -31,7 +31,11 @@ def command(
         Option(help="The noise's deviation in the file's units; estimated if left out."),
     ] = None,
     bank: Annotated[
-        str | None, Option(help="A name or a file. By default photo-denoise, or a wavelet in 3-D.")
+        str | None,
+        Option(
+            help="A name or a file; photo-denoise-2 is the best for photographs. "
+            "By default photo-denoise, or a wavelet in 3-D."
+        ),
     ] = None,
     levels: Annotated[int | None, Option(help="How many times to split.")] = None,
     threshold: Annotated[

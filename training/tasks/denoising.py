@@ -81,6 +81,8 @@ class GuidedDenoisingTask(DataTask):
         sigma: The noise level in each channel, or the two ends of a log-uniform range. The luma of
             RGB is √3 times a grey image, so this trains for grey at 1/√3 of these levels.
         chroma_share: The share of the patches whose chroma is denoised too.
+        chroma_steps: How many of the last steps train chroma alone, on both channels of every
+            patch. The rate starts anew for them.
     """
 
     _takes_colour = True
@@ -91,6 +93,7 @@ class GuidedDenoisingTask(DataTask):
         *,
         sigma: float | tuple[float, float] = (0.03, 0.5),
         chroma_share: float = 0.4,
+        chroma_steps: int = 0,
         learning_rate: float = 3e-3,
         **options: Any,
     ) -> None:
@@ -104,32 +107,53 @@ class GuidedDenoisingTask(DataTask):
         self.bank.float()
         self.sigma = _range(sigma)
         self.chroma_share = _checks.number("chroma_share", chroma_share, 0, 1, closed=True)
+        self.chroma_steps = _checks.integer("chroma_steps", chroma_steps, 0)
 
     def data_loss(self, batch: Batch) -> Tensor | dict[str, Tensor]:
         clean = (batch.x - batch.x.mean((-2, -1), keepdim=True)) / _draw_sigma(batch, *self.sigma)
         if clean.ndim == 3:
             return _decibels(self.bank.denoise_luma(clean + batch.randn()), clean).mean()
         clean = torch.einsum("oc,bchw->obhw", torch.from_numpy(OPPONENT).to(clean), clean)
-        noise = batch.randn(clean[0].shape[1:]), batch.randn(clean[0].shape[1:], stream=1)
-        luma = self.bank.denoise_luma(clean[0] + noise[0])
+        noise = [batch.randn(clean[0].shape[1:], stream=stream) for stream in range(3)]
+        alone = self.training and self.chroma_steps > 0 and self.global_step >= self._joint_steps()
+        with torch.set_grad_enabled(torch.is_grad_enabled() and not alone):
+            luma = self.bank.denoise_luma(clean[0] + noise[0])
         losses = {"luma": _decibels(luma, clean[0]).mean(), "chroma": luma.new_zeros(())}
         lot, hue = batch.rand([2], stream=1).unbind(1)
-        chosen = lot < self.chroma_share
+        chosen = lot < (1 if alone else self.chroma_share)
         if chosen.any():
-            # Both chroma channels share their passes, so any one direction between them will do.
-            angle = 2 * math.pi * hue[:, None, None]
-            chroma = (angle.cos() * clean[1] + angle.sin() * clean[2])[chosen]
-            estimate = self.bank.denoise_chroma(chroma + noise[1][chosen], luma[chosen].detach())
-            losses["chroma"] = _decibels(estimate, chroma).sum() / len(chosen)
+            # Both chroma channels share their passes, so any direction between them will do.
+            turns = range(2 if alone else 1)
+            angles = [2 * math.pi * hue[:, None, None] + i * math.pi / 2 for i in turns]
+            chroma = torch.cat([(a.cos() * clean[1] + a.sin() * clean[2])[chosen] for a in angles])
+            noisy = chroma + torch.cat([noise[1 + i][chosen] for i in turns])
+            guide = luma[chosen].detach().repeat(len(turns), 1, 1)
+            estimate = self.bank.denoise_chroma(noisy, guide)
+            losses["chroma"] = _decibels(estimate, chroma).sum() / (len(chosen) * len(turns))
         return losses | {"loss": losses["luma"] + losses["chroma"]}
+
+    def setup(self, stage: str) -> None:
+        super().setup(stage)
+        if self.chroma_steps and not (self._data().colour and self._joint_steps() >= 0):
+            raise ValueError(
+                f"chroma_steps={self.chroma_steps} needs data with colour: true, and max_steps of "
+                "at least as many; set chroma_steps to 0 to do without"
+            )
+
+    def _joint_steps(self) -> int:
+        return self.total_steps() - self.chroma_steps if self._trainer else 1
 
     def _optimizer(self, groups: list[dict[str, Any]]) -> torch.optim.Optimizer:
         return Soap(groups, lr=self.learning_rate)
 
     def _decay(self, step: int) -> float:
-        # The rate holds for half the run, and until then a resumed run may take another length.
-        late = max(2 * step - self.total_steps(), 0)
-        return min((step + 1) / _WARM_UP_STEPS, 1) * super()._decay(late)
+        joint, falls = self._joint_steps(), self.schedule == "cosine" and self.total_steps() > 0
+        if self.chroma_steps and step >= joint:
+            return 1 - falls * (step - joint) / self.chroma_steps
+        # The rate falls only in the last quarter, until which a resumed run may change its length.
+        late = max(4 * step - 3 * joint, 0)
+        fall = (1 + math.cos(math.pi * late / max(joint, 1))) / 2 if falls else 1.0
+        return min((step + 1) / _WARM_UP_STEPS, 1) * fall
 
 
 def _range(sigma: float | tuple[float, float]) -> list[float]:
