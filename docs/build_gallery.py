@@ -1,6 +1,9 @@
 """Draw the manual's pictures and fill in the table of zoo.md: `python docs/build_gallery.py`."""
 
+import contextlib
 import re
+import shutil
+import tempfile
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -11,8 +14,20 @@ from matplotlib.figure import Figure
 
 import torchsubband as tsb
 
-DOCS = Path(__file__).parent
+DOCS = Path(__file__).resolve().parent
 PAGE = DOCS / "zoo.md"
+
+
+def code_of(page: Path) -> list[str]:
+    return re.findall(r"(?ms)^```python\n(.*?)^```", page.read_text(encoding="utf-8"))
+
+
+def run(page: Path, folder: str | Path) -> None:
+    """Run a page's code as one script, which writes its files in `folder`."""
+    names = {"__name__": "page"}
+    with contextlib.chdir(folder):
+        for block in code_of(page):
+            exec(compile(block, str(page), "exec"), names)
 
 
 def table() -> str:
@@ -73,9 +88,19 @@ def _cover() -> None:
     _save(figure, "cover")
 
 
+def _tutorials() -> None:
+    """Keep the pictures that the tutorials' own code draws."""
+    for tutorial in DOCS.glob("tutorials/*.md"):
+        with tempfile.TemporaryDirectory() as folder:
+            run(tutorial, folder)
+            for picture in Path(folder).glob("*.png"):
+                shutil.copy(picture, DOCS / "images")
+
+
 def main() -> None:
     PAGE.write_text(page(), encoding="utf-8")
     _cover()
+    _tutorials()
     _sheet("families", _families(), tsb.plot.responses, tsb.plot.taps)
     for name, banks in {
         "zoo-1d": ("selective-32", "smooth-20", "orthogonal-8x32", "glbt-16x32"),

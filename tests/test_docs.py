@@ -2,25 +2,34 @@ import re
 import runpy
 from pathlib import Path
 
+import matplotlib
 import pytest
+from matplotlib import pyplot
+
+import torchsubband
+from torchsubband import compat
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+DOCS = ROOT / "docs"
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(DOCS.rglob("*.md"))]
+GALLERY = runpy.run_path(DOCS / "build_gallery.py")
 
 
-def code_of(page):
-    return re.findall(r"(?ms)^```python\n(.*?)^```", page.read_text(encoding="utf-8"))
+def name_of(page):
+    return page.relative_to(ROOT).as_posix().removeprefix("docs/")
 
 
-@pytest.mark.parametrize("page", list(filter(code_of, PAGES)), ids=lambda page: page.name)
-def test_the_code_runs(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    names = {"__name__": "page"}
-    for block in code_of(page):
-        exec(compile(block, str(page), "exec"), names)
+@pytest.mark.parametrize("page", list(filter(GALLERY["code_of"], PAGES)), ids=name_of)
+def test_the_code_runs(page, tmp_path):
+    matplotlib.use("agg")
+    GALLERY["run"](page, tmp_path)
+    pyplot.close("all")
+    if page.parent.name == "tutorials":
+        shown = re.findall(r"\]\(\.\./images/(.*?)\)", page.read_text(encoding="utf-8"))
+        assert sorted(shown) == sorted(picture.name for picture in tmp_path.glob("*.png"))
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_links_lead_somewhere(page):
     prose = re.sub(r"(?s)```.*?```|`.*?`", "", page.read_text(encoding="utf-8"))
     for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose):
@@ -33,11 +42,16 @@ def test_links_lead_somewhere(page):
 
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text(encoding="utf-8")
-    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
+    pages = [name_of(page) for page in PAGES[2:] if page.parent.name != "reference"]
+    assert [page for page in pages if f"docs/{page}" not in readme] == []
 
 
-@pytest.mark.parametrize("script", ["build_api.py", "build_gallery.py"])
-def test_generated_pages_are_current(script):
-    builder = runpy.run_path(ROOT / "docs" / script)
-    stored = builder["PAGE"].read_text(encoding="utf-8")
-    assert stored == builder["page"](), f"run `python docs/{script}`"
+def test_the_reference_has_every_public_name():
+    text = "".join(page.read_text(encoding="utf-8") for page in DOCS.glob("reference/*.md"))
+    entries = set(re.findall(r"(?m)^::: torchsubband\.(\S+)", text))
+    assert entries == {*torchsubband.__all__, *(f"compat.{name}" for name in compat.__all__)}
+
+
+def test_the_table_of_banks_is_current():
+    stored = GALLERY["PAGE"].read_text(encoding="utf-8")
+    assert stored == GALLERY["page"](), "run `python docs/build_gallery.py`"

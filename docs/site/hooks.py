@@ -1,0 +1,47 @@
+"""MkDocs hooks: the pages that live at the top of the repository, and formulas."""
+
+import html
+import re
+from pathlib import Path
+from typing import Any
+
+from latex2mathml.converter import convert
+from mkdocs.config.defaults import MkDocsConfig
+from mkdocs.structure.files import File, Files
+
+ROOT = Path(__file__).parents[2]
+TOP_FILES = {
+    "README.md": "index.md",
+    "CONTRIBUTING.md": "CONTRIBUTING.md",
+    "LICENSE": "LICENSE.txt",
+}
+FORMULA = re.compile(r'(?s)<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>')
+
+
+def on_files(files: Files, config: MkDocsConfig) -> Files:
+    """Add the top-level files, with their links as seen from `docs/`."""
+    for source, name in TOP_FILES.items():
+        text = (ROOT / source).read_text(encoding="utf-8").replace("](docs/", "](")
+        files.append(File.generated(config, name, content=text))
+    return files
+
+
+def on_page_markdown(markdown: str, **_: Any) -> str:
+    """Point links to the top-level files at their copies."""
+    for source, name in TOP_FILES.items():
+        # Such a link climbs out of `docs/`, which in the site is one step too many.
+        markdown = re.sub(rf"\]\((?:\.\./)?((?:\.\./)*){source}", rf"](\1{name}", markdown)
+    return markdown
+
+
+def on_page_content(content: str, **_: Any) -> str:
+    """Turn LaTeX into MathML, which browsers draw with no script and no download."""
+    return FORMULA.sub(_mathml, content)
+
+
+def _mathml(formula: re.Match[str]) -> str:
+    tag, latex = formula[1], html.unescape(formula[2])
+    mathml = convert(latex, display="block" if tag == "div" else "inline")
+    if unknown := re.search(r"\\[A-Za-z]+", mathml):
+        raise ValueError(f"cannot render {unknown[0]} in the formula {latex.strip()}")
+    return f'<{tag} class="formula">{mathml}</{tag}>'
