@@ -55,20 +55,33 @@ def tuples(value: Any) -> Any:
     return tuple(map(tuples, value)) if isinstance(value, list) else value
 
 
-@torch.library.custom_op("torchsubband::analysis", mutates_args=())
+# torch 2.6 cannot infer a schema from `list[Tensor]`.
+@torch.library.custom_op(
+    "torchsubband::analysis",
+    mutates_args=(),
+    schema="(str text, Tensor x, Tensor[] taps) -> Tensor[]",
+)
 def _analysis(text: str, x: Tensor, taps: list[Tensor]) -> list[Tensor]:
     operator = _decode(text)
     return list(operator.on(x).analysis(operator.plans, x, tuple(taps), operator.cut))
 
 
-@torch.library.custom_op("torchsubband::synthesis", mutates_args=())
+@torch.library.custom_op(
+    "torchsubband::synthesis",
+    mutates_args=(),
+    schema="(str text, Tensor[] bands, Tensor[] taps, SymInt[] size) -> Tensor",
+)
 def _synthesis(text: str, bands: list[Tensor], taps: list[Tensor], size: list[int]) -> Tensor:
     operator = _decode(text)
     backend = operator.on(bands[0], banded=True)
     return _dense(backend.synthesis(operator.plans, tuple(bands), tuple(taps), tuple(size)))
 
 
-@torch.library.custom_op("torchsubband::tap_gradient", mutates_args=())
+@torch.library.custom_op(
+    "torchsubband::tap_gradient",
+    mutates_args=(),
+    schema="(str text, Tensor x, Tensor[] bands, Tensor[] taps) -> Tensor[]",
+)
 def _tap_gradient(text: str, x: Tensor, bands: list[Tensor], taps: list[Tensor]) -> list[Tensor]:
     operator = _decode(text)
     found = operator.on(x).tap_gradient(operator.plans, x, tuple(bands), tuple(taps))

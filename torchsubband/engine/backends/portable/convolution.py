@@ -142,7 +142,8 @@ def _convolve(
     """Convolve, or given a `crop` apply the transpose."""
     zeros = (0,) * len(stride)
     with _no_autocast(x):
-        if _can_forbid_rounding():
+        # On meta, torch 2.6 lacks that operator.
+        if _can_forbid_rounding() and not x.is_meta:
             options = (stride, crop or zeros, dilation, crop is not None, zeros, groups)
             return exact_convolution(x, weight, *options)
         function = _CONVOLUTIONS[len(stride), crop is not None]
