@@ -14,6 +14,7 @@ import torch
 from torch import Tensor
 
 from ._tracing import (
+    OLD_TORCH,
     is_eager,
     is_exported,
     is_jit_traced,
@@ -123,6 +124,8 @@ def as_tensor(n: int, device: torch.device) -> Tensor:
 
 def surely(condition: bool) -> bool:
     """Whether a condition on sizes holds at every size that the current graph will serve."""
+    if OLD_TORCH and torch.compiler.is_dynamo_compiling():
+        return bool(condition)
     if torch.compiler.is_dynamo_compiling() or isinstance(condition, torch.SymBool):
         from torch.fx.experimental.symbolic_shapes import statically_known_true
 
@@ -132,7 +135,7 @@ def surely(condition: bool) -> bool:
 
 def is_known(n: int) -> bool:
     """Whether a size is a plain number. To `torch.compile` a symbolic one is an int too."""
-    if not torch.compiler.is_dynamo_compiling():
+    if OLD_TORCH or not torch.compiler.is_dynamo_compiling():
         return type(n) is int
     from torch.fx.experimental.symbolic_shapes import has_static_value
 

@@ -9,10 +9,14 @@ import torch
 from torch import Tensor
 from torch.utils import _python_dispatch
 from torch.utils import _pytree as pytree
+from torch.utils.data._utils.collate import collate, default_collate_fn_map
 
-__all__ = ["pytree"]
+__all__ = ["collate", "default_collate_fn_map", "pytree"]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Its compiler cannot ask what is known of a size, and it lacks `_convolution` on meta.
+OLD_TORCH = torch.__version__ < "2.7"
 
 _precision = getattr(torch._C, "_get_fp32_precision_getter", None)
 _MODES = torch._C._TorchDispatchModeKey

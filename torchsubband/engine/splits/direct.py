@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from ... import _checks
-from ..._static import as_tensor, at_least, comparable, constant, fixed, if_equal, surely
+from ..._static import as_tensor, at_least, comparable, constant, fixed, if_equal, is_known, surely
 from ..._tracing import is_exported
 from ...filters import Filters, reversed_structure
 from ...lattice.integer import Matrix, Vector
@@ -192,7 +192,7 @@ class FilterSplit(Split):
     def _with_lone_samples(self, taps: Tensor, size: Vector) -> Tensor:
         """One sample has no mirror image; it passes to the lowpass with the nominal DC gain."""
         mirrored = [n for n, rule in zip(size, self._rules or (), strict=True) if rule == "reflect"]
-        unknown = is_exported() and any([type(n) is not int for n in mirrored])
+        unknown = is_exported() and not all([is_known(n) for n in mirrored])
         if not unknown and all([n != 1 for n in mirrored]):
             return taps
         if len(size) > 1 and unknown:

@@ -12,11 +12,10 @@ from typing import Any, ClassVar, Self, TypeVar
 
 import torch
 from torch import Tensor
-from torch.utils.data._utils.collate import collate, default_collate_fn_map
 
 from ... import _checks
 from ..._moved import allow_loading
-from ..._tracing import pytree
+from ..._tracing import collate, default_collate_fn_map, pytree
 
 
 class Container:

@@ -14,7 +14,7 @@ import torch
 from torch import Tensor
 
 from ...._static import constant, is_traced, rounds, sizes, static
-from ...._tracing import exact_convolution, is_exported, is_transformed
+from ...._tracing import OLD_TORCH, exact_convolution, is_exported, is_transformed
 from ....lattice.integer import Vector
 from ...geometry.stencil import Stencil, reach
 
@@ -142,8 +142,7 @@ def _convolve(
     """Convolve, or given a `crop` apply the transpose."""
     zeros = (0,) * len(stride)
     with _no_autocast(x):
-        # On meta, torch 2.6 lacks that operator.
-        if _can_forbid_rounding() and not x.is_meta:
+        if _can_forbid_rounding() and not (OLD_TORCH and x.is_meta):
             options = (stride, crop or zeros, dilation, crop is not None, zeros, groups)
             return exact_convolution(x, weight, *options)
         function = _CONVOLUTIONS[len(stride), crop is not None]
