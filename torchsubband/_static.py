@@ -124,8 +124,6 @@ def as_tensor(n: int, device: torch.device) -> Tensor:
 
 def surely(condition: bool) -> bool:
     """Whether a condition on sizes holds at every size that the current graph will serve."""
-    if OLD_TORCH and torch.compiler.is_dynamo_compiling():
-        return bool(condition)
     if torch.compiler.is_dynamo_compiling() or isinstance(condition, torch.SymBool):
         from torch.fx.experimental.symbolic_shapes import statically_known_true
 
