@@ -92,10 +92,10 @@ class LinearPhaseBank(Bank):
         self.overhang_taps = nn.Parameter(torch.zeros(sum(self.overhang)))
 
     def analysis_filters(self) -> Filters:
-        return self._analysis_and_dual()[0]
+        return self._sides()[0]
 
     def synthesis_filters(self) -> Filters:
-        return self._analysis_and_dual()[1].reversed()
+        return self._sides()[1].reversed()
 
     def arguments(self) -> dict[str, Any]:
         arguments = cascade.arguments(self.lattice, self.axes, self.regular)
@@ -103,6 +103,9 @@ class LinearPhaseBank(Bank):
         return arguments | {"overhang": self.overhang} if any(self.overhang) else arguments
 
     def _analysis_and_dual(self) -> tuple[Filters, Filters]:
+        return self._sides()
+
+    def _sides(self) -> tuple[Filters, Filters]:
         signs, stage_signs = choices.signs(self.signs), choices.signs(self.stage_signs)
         taps = linear_cascade.build_taps(self._form, self._blocks(), stage_signs)
         angles = (self.angles, self.stretch_angles, self.block_angles, self.block_stretch_angles)

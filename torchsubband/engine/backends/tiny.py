@@ -40,7 +40,7 @@ def analysis(plans: Plans, x: Tensor, taps: Taps, cut: bool) -> Bands:
     if (reads := _find(plans, taps, batch, tuple(size))) is None:
         return portable.analysis(plans, x, taps, cut)
     count = taps[0].shape[0]
-    y = torch.bmm(taps[0].expand(batch, -1, -1), _gather(x, reads)).view(batch, count, *reads.grid)
+    y = _product(taps[0].expand(batch, -1, -1), _gather(x, reads)).view(batch, count, *reads.grid)
     return cut_at_once(y) if cut else (y,)
 
 
@@ -48,7 +48,7 @@ def synthesis(plans: Plans, bands: Bands, taps: Taps, size: Vector) -> Tensor:
     batch, samples = bands[0].shape[0], math.prod(size)
     if (reads := _find(plans, taps, batch, size)) is None:
         return portable.synthesis(plans, bands, taps, size)
-    terms = torch.bmm(taps[0].T.expand(batch, -1, -1), join(bands).flatten(2)).view(batch, -1)
+    terms = _product(taps[0].T.expand(batch, -1, -1), join(bands).flatten(2)).view(batch, -1)
     x = terms.new_zeros(batch, samples + reads.pads)
     x.scatter_add_(1, reads.samples.expand_as(terms), terms)
     return (x[:, :samples] if reads.pads else x).view(batch, *size)
@@ -57,7 +57,14 @@ def synthesis(plans: Plans, bands: Bands, taps: Taps, size: Vector) -> Tensor:
 def tap_gradient(plans: Plans, x: Tensor, bands: Bands, taps: Taps) -> Taps:
     if (reads := _find(plans, taps, x.shape[0], tuple(x.shape[1:]))) is None:
         return portable.tap_gradient(plans, x, bands, taps)
-    return (torch.bmm(join(bands).flatten(2), _gather(x, reads).mT).sum(0),)
+    return (_product(join(bands).flatten(2), _gather(x, reads).mT).sum(0),)
+
+
+def _product(left: Tensor, right: Tensor) -> Tensor:
+    if not torch.is_autocast_enabled("cpu"):
+        return torch.bmm(left, right)
+    with torch.autocast("cpu", enabled=False):
+        return torch.bmm(left, right)
 
 
 def _gather(x: Tensor, reads: _Reads) -> Tensor:
@@ -67,7 +74,7 @@ def _gather(x: Tensor, reads: _Reads) -> Tensor:
 
 
 def _find(plans: Plans, taps: Taps, batch: int, size: Vector) -> _Reads | None:
-    if len(plans) > 1 or taps[0].ndim > 2 or torch.is_autocast_enabled("cpu"):
+    if len(plans) > 1 or taps[0].ndim > 2:
         return None
     if taps[0].dtype == torch.float32 and rounds("matmul", "cpu"):
         return None
