@@ -20,6 +20,7 @@ nav:
       - Denoise: denoising.md
       - Compress images: compression.md
       - Filter video by velocity: velocity.md
+      - Run on a GPU: gpu.md
       - Switch from another library: migration.md
   - Explanation:
       - How filter banks work: concepts.md
