@@ -1,4 +1,4 @@
-"""MkDocs hooks: the pages that live at the top of the repository, and formulas."""
+"""MkDocs hooks: the pages that live at the top of the repository, formulas and tables."""
 
 import html
 import re
@@ -16,6 +16,7 @@ TOP_FILES = {
     "LICENSE": "LICENSE.txt",
 }
 FORMULA = re.compile(r'(?s)<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>')
+CELL = re.compile(r"<td>(.*?)</td>")
 
 
 def on_files(files: Files, config: MkDocsConfig) -> Files:
@@ -35,11 +36,17 @@ def on_page_markdown(markdown: str, **_: Any) -> str:
 
 
 def on_page_content(content: str, **_: Any) -> str:
-    """Turn LaTeX into MathML, which browsers draw with no script and no download."""
-    return FORMULA.sub(_mathml, content)
+    return FORMULA.sub(_mathml, CELL.sub(_cell, content))
+
+
+def _cell(cell: re.Match[str]) -> str:
+    """Mark a cell that holds a sentence, which a narrow table would set a word to a line."""
+    words = re.sub(r"<.*?>", "", cell[1]).split()
+    return f'<td class="sentence">{cell[1]}</td>' if len(words) > 8 else cell[0]
 
 
 def _mathml(formula: re.Match[str]) -> str:
+    """Turn LaTeX into MathML, which browsers draw with no script and no download."""
     tag, latex = formula[1], html.unescape(formula[2])
     mathml = convert(latex, display="block" if tag == "div" else "inline")
     if unknown := re.search(r"\\[A-Za-z]+", mathml):
