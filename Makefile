@@ -32,6 +32,8 @@ serve-docs: .venv/docs.stamp
 # make bench [DEVICE=cuda]
 bench: .venv/dev.stamp
 	$(BIN)/python -m benchmarks.speed --device $(or $(DEVICE),cpu)
+	$(BIN)/python -m benchmarks.traffic
+	$(BIN)/python -m benchmarks.usage
 
 .venv/base.stamp: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install -e .

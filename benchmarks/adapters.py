@@ -14,8 +14,7 @@ from torchsubband.compat import ptwt as our_ptwt
 from torchsubband.compat import pytorch_wavelets as our_wavelets
 
 from . import peers
-from .cases import CASES, Case
-from .peers import Trip
+from .cases import CASES, Case, Trip, trip
 from .timing import markdown
 
 NAMES = ("images", "features", "haar", "audio", "volume", "small")
@@ -32,10 +31,6 @@ def module_trip(library: Any, case: Case) -> Trip:
     forward = getattr(library, f"{kind}Forward")(case.levels, case.bank, "zero")
     inverse = getattr(library, f"{kind}Inverse")(case.bank, "zero")
     return lambda x: inverse(forward(x))
-
-
-def native_trip(pyramid: tsb.Pyramid) -> Trip:
-    return lambda x: pyramid.inverse(pyramid(x))
 
 
 def cpu_race(runs: Mapping[str, Callable[[], Any]], rounds: int) -> dict[str, float]:
@@ -59,11 +54,11 @@ def adapter_rows(case: Case, rounds: int, with_peers: bool) -> list[list[str]]:
     libraries = {"ptwt": (ptwt_trip, our_ptwt, ptwt)}
     if case.ndim < 3:
         libraries["pytorch_wavelets"] = (module_trip, our_wavelets, peers._pytorch_wavelets())
-    trips = {"native": native_trip(case.pyramid(mode="zero"))}
-    for name, (trip, ours, theirs) in libraries.items():
-        trips[name] = trip(ours, case)
+    trips = {"native": trip(case.pyramid(mode="zero"))}
+    for name, (build, ours, theirs) in libraries.items():
+        trips[name] = build(ours, case)
         if with_peers:
-            trips[f"their {name}"] = trip(theirs, case)
+            trips[f"their {name}"] = build(theirs, case)
     for name, run in trips.items():
         torch.testing.assert_close(run(x), x, atol=1e-4, rtol=0, msg=f"{name} is not exact")
     times = cpu_race({name: functools.partial(run, x) for name, run in trips.items()}, rounds)
@@ -91,7 +86,7 @@ def boundary_row(shape: tuple[int, ...], rounds: int) -> list[str]:
     start = time.process_time()
     torch.testing.assert_close(theirs(), x, atol=1e-4, rtol=0)
     first = 1e3 * (time.process_time() - start)
-    ours = native_trip(tsb.Pyramid("db4", 3, mode="orthogonal", ndim=len(shape) - 1))
+    ours = trip(tsb.Pyramid("db4", 3, mode="orthogonal", ndim=len(shape) - 1))
     torch.testing.assert_close(ours(x), x, atol=1e-4, rtol=0)
     times = cpu_race({"ours": lambda: ours(x), "theirs": theirs}, rounds)
     return ["×".join(map(str, shape)), *[f"{t:.1f}" for t in (*times.values(), first)]]

@@ -5,17 +5,11 @@ import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Iterator
 
 import torch
-from torch import Tensor
-from torch.utils._python_dispatch import TorchDispatchMode
 
-import torchsubband as tsb
-
-from . import peers
-from .cases import CASES
+from .cases import CASES, trip
 from .timing import markdown, race
 
 Row = tuple[str, str]
@@ -48,16 +42,8 @@ print(resident("VmHWM") - before)
 _SIDES = (4096, 12960)
 
 
-def trip(pyramid: tsb.Pyramid, backend: Any = "auto") -> peers.Trip:
-    def run(x: Tensor) -> Tensor:
-        with tsb.backend(backend):
-            return pyramid.inverse(pyramid(x))
-
-    return run
-
-
 def report(rounds: int) -> str:
-    parts = (_borders(rounds), _threads(rounds), _growth(), _start_up(), _operator_calls())
+    parts = (_borders(rounds), _threads(rounds), _growth(), _start_up())
     return markdown(["Cost", "Measured"], [row for part in parts for row in part])
 
 
@@ -106,30 +92,6 @@ def _start_up() -> Iterator[Row]:
     imported, first = map(min, zip(*warm, strict=True))
     yield "`import torchsubband` after torch", f"{imported:.2f} s"
     yield "First large call", f"{cold[1]:.1f} s with a cold cache, {first:.2f} s with a warm one"
-
-
-def _operator_calls() -> Iterator[Row]:
-    for name in ("images", "features", "haar", "large", "audio", "volume"):
-        case = CASES[name]
-        trips = {"plain path": trip(case.pyramid(), "torch"), **peers.pytorch_peers(case, "cpu")}
-        x = torch.randn(case.shape)
-        counts = ", ".join(f"{label} {_count(run, x)}" for label, run in trips.items())
-        yield f"Operator calls in a round trip, views aside: {name}", counts
-
-
-def _count(run: Callable[[Tensor], Tensor], x: Tensor) -> int:
-    calls = []
-
-    class Counter(TorchDispatchMode):
-        def __torch_dispatch__(
-            self, func: Any, types: Any, args: Any = (), kwargs: Any = None
-        ) -> Any:
-            calls.append(func)
-            return func(*args, **(kwargs or {}))
-
-    with Counter():  # type: ignore[no-untyped-call]
-        run(x)
-    return sum(not func.is_view for func in calls)
 
 
 def _fresh(script: str, **variables: str) -> list[float]:

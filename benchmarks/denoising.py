@@ -65,8 +65,10 @@ def image_methods() -> dict[str, Method]:
 def learned_methods(names: list[str], **options: Any) -> dict[str, Method]:
     """Return each denoiser with the true σ, and the last with an estimate too."""
     methods = {name: ours(bank=tsb.load(name), **options) for name in names}
-    last = functools.partial(tsb.apps.denoise, bank=tsb.load(names[-1]), **options)
-    return methods | {f"{names[-1]}, σ estimated": lambda x, _: last(x)}
+    last = tsb.load(names[-1])
+    return methods | {
+        f"{names[-1]}, σ estimated": lambda x, _: tsb.apps.denoise(x, bank=last, **options)
+    }
 
 
 def speed(names: list[str]) -> None:

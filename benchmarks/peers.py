@@ -4,16 +4,13 @@ import importlib.resources
 import importlib.util
 import sys
 import types
-from collections.abc import Callable
 from typing import Any
 
 import pywt
 import torch
 from torch import Tensor
 
-from .cases import Case
-
-Trip = Callable[[Tensor], Tensor]
+from .cases import Case, Trip
 
 
 def pytorch_peers(case: Case, device: str) -> dict[str, Trip]:

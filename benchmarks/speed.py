@@ -14,13 +14,12 @@ from torchsubband.engine.backends import choice
 from torchsubband.engine.backends.triton import checked
 
 from . import costs, peers
-from .cases import CASES, Case
+from .cases import CASES, Case, Trip, step, trip
 from .convolutions import LAYOUTS, Baseline
-from .peers import Trip
 from .timing import markdown, race
 
 Times = dict[tuple[str, str], float]
-OURS, PLAIN, TRITON, COPY = "torchsubband", "plain path", "Triton", "copy"
+OURS, PORTABLE, TRITON, COPY = "torchsubband", "portable", "Triton", "copy"
 RIVALS = ("ptwt", "pytorch_wavelets", *LAYOUTS)
 
 
@@ -37,34 +36,26 @@ def measure(case: Case, device: str, rounds: int) -> Times:
         baselines = {layout: Baseline(frozen, layout, device) for layout in LAYOUTS}
         _check_against_baselines(x, frozen, list(baselines.values()))
         rivals = dict(baselines)
-    trips = {OURS: costs.trip(frozen), PLAIN: costs.trip(frozen, "torch"), **rivals}
+    trips = {OURS: trip(frozen), PORTABLE: trip(frozen, "torch"), **rivals}
     if isinstance(case.bank, str) and device == "cpu" and not case.channels_last:
         trips |= peers.numpy_peers(case)
-    steps = {OURS: costs.trip(learning), PLAIN: costs.trip(learning, "torch"), **rivals}
+    steps = {OURS: trip(learning), PORTABLE: trip(learning, "torch"), **rivals}
     if not choice.problem("triton") and checked.BACKEND.serves(x):
-        trips[TRITON], steps[TRITON] = costs.trip(frozen, "triton"), costs.trip(learning, "triton")
+        trips[TRITON], steps[TRITON] = trip(frozen, "triton"), trip(learning, "triton")
     # A GPU's convolutions round to TF32, so the peers get some slack there.
     tolerance = 1e-3 if device == "cpu" else 5e-2
-    for name, trip in trips.items():
-        torch.testing.assert_close(trip(x), x, atol=tolerance, rtol=0, msg=f"{name} is not exact")
-    for name, trip in steps.items():
-        gradient = _step(trip, x)
+    for name, run in trips.items():
+        torch.testing.assert_close(run(x), x, atol=tolerance, rtol=0, msg=f"{name} is not exact")
+    for name, run in steps.items():
+        gradient = step(run, x)
         torch.testing.assert_close(gradient, x, atol=tolerance, rtol=0, msg=f"{name}'s gradient")
     assert all(p.grad is not None for p in learning.parameters() if p.numel())
-    runs = {(name, "trip"): functools.partial(trip, x) for name, trip in trips.items()}
-    runs |= {(name, "step"): functools.partial(_step, trip, x) for name, trip in steps.items()}
+    runs = {(name, "trip"): functools.partial(run, x) for name, run in trips.items()}
+    runs |= {(name, "step"): functools.partial(step, run, x) for name, run in steps.items()}
     runs[COPY, "trip"] = functools.partial(torch.empty_like(x).copy_, x)
     times = race(runs, rounds, device)
     # Once Triton has stood down, its times would be the portable back end's.
     return {key: t for key, t in times.items() if key[0] != TRITON or not checked.BACKEND.failure}
-
-
-def _step(trip: Trip, x: Tensor) -> Tensor:
-    """Backpropagate x itself through a round trip, which must give x again."""
-    leaf = x.detach().requires_grad_()
-    trip(leaf).backward(x)
-    assert leaf.grad is not None
-    return leaf.grad
 
 
 def _check_against_pywt(case: Case, x: Tensor, pyramids: list[tsb.Pyramid]) -> None:
@@ -94,16 +85,30 @@ def tables(results: dict[str, Times]) -> str:
     def lead(times: Times, name: str) -> str:
         return " / ".join(f"{_rival(times, w) / times[name, w]:.1f}×" for w in ("trip", "step"))
 
-    names: tuple[str, ...] = (OURS, PLAIN, "ptwt", "pytorch_wavelets", "ndwt", "PyWavelets", COPY)
+    names: tuple[str, ...] = (
+        OURS,
+        PORTABLE,
+        "ptwt",
+        "pytorch_wavelets",
+        "ndwt",
+        "PyWavelets",
+        COPY,
+    )
     fused = all((TRITON, "trip") in times for times in results.values())
     names = (TRITON, *names) if fused else names
     absolute, relative = [], []
     for case, times in results.items():
         absolute.append([case, *(cell(times, name) for name in names), cell(times, *LAYOUTS)])
         ours, ndwt = times[OURS, "trip"], times.get(("ndwt", "trip"))
-        versus = [lead(times, OURS), lead(times, PLAIN), f"{ndwt / ours:.1f}×" if ndwt else ""]
+        versus = [lead(times, OURS), lead(times, PORTABLE), f"{ndwt / ours:.1f}×" if ndwt else ""]
         relative.append([case, *versus, f"{ours / times[COPY, 'trip']:.0f}"])
-    header = ["Case", "Lead, trip / step", "Plain path's lead", "Lead over ndwt", "Trip in copies"]
+    header = [
+        "Case",
+        "Lead, trip / step",
+        "Portable back end's lead",
+        "Lead over ndwt",
+        "Trip in copies",
+    ]
     if fused:
         header.append("Triton's lead")
         for row, times in zip(relative, results.values(), strict=True):

@@ -20,12 +20,15 @@ class Counter(TorchDispatchMode):
 
     calls = moved = 0
 
+    def counts(self, func: Any, tensors: list[Tensor]) -> bool:
+        return not func.is_view
+
     def __torch_dispatch__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
         result = func(*args, **(kwargs or {}))
-        if not func.is_view:
-            leaves = tree_leaves((args, kwargs, result))
+        tensors = [leaf for leaf in tree_leaves((args, kwargs, result)) if isinstance(leaf, Tensor)]
+        if self.counts(func, tensors):
             self.calls += 1
-            self.moved += sum(leaf.nbytes for leaf in leaves if isinstance(leaf, Tensor))
+            self.moved += sum(tensor.nbytes for tensor in tensors)
         return result
 
 

@@ -1,46 +1,35 @@
 """Launches and bytes of the Triton back end against ptwt, counted on `meta`. Nothing is timed."""
 
-from collections.abc import Callable
 from typing import Any
 
 from torch import Tensor
-from torch.utils._python_dispatch import TorchDispatchMode
-from torch.utils._pytree import tree_leaves
 
 import torchsubband as tsb
 
 from . import peers
-from .cases import CASES
+from .cases import CASES, Trip
 from .timing import markdown
+from .traffic import Counter
 from .triton_builds import Launch, recording, signal
 
-Trip = Callable[[Tensor], Tensor]
 
+class _Launches(Counter):
+    """Also leaves out what starts no kernel on a GPU."""
 
-class Counter(TorchDispatchMode):
-    """Counts the operators that touch memory, and the bytes of their operands and results."""
-
-    launches = moved = 0
-
-    def __torch_dispatch__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
-        result = func(*args, **(kwargs or {}))
-        tensors = [t for t in tree_leaves((args, kwargs, result)) if isinstance(t, Tensor)]
+    def counts(self, func: Any, tensors: list[Tensor]) -> bool:
         idle = func.is_view or "empty" in func.__name__ or "_unsafe_view" in func.__name__
-        if not idle and any(tensor.is_meta for tensor in tensors):
-            self.launches += 1
-            self.moved += sum(tensor.nbytes for tensor in tensors)
-        return result
+        return not idle and any(tensor.is_meta for tensor in tensors)
 
 
 def count(trip: Trip, x: Tensor, backward: bool) -> tuple[int, float]:
     """Return the launches of a round trip or a step, and its traffic in units of the input."""
     for _ in range(2):
-        with recording() as launches, Counter() as counter:  # type: ignore[no-untyped-call]
+        with recording() as launches, _Launches() as counter:  # type: ignore[no-untyped-call]
             y = trip(x.detach().requires_grad_(backward))
             if backward:
                 y.backward(x)
     moved = counter.moved + sum(map(_bytes, launches))
-    return counter.launches + len(launches), moved / x.nbytes
+    return counter.calls + len(launches), moved / x.nbytes
 
 
 def _bytes(launch: Launch) -> int:

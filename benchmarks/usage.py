@@ -23,7 +23,7 @@ from .timing import markdown, race
 # What was measured, the result, and the target.
 Row = tuple[str, str, str]
 
-_COMPILED = {
+_COMPILED: dict[str, Callable[[], torch.nn.Module]] = {
     "db4, frozen": lambda: CASES["images"].pyramid(),
     "db4, trainable": lambda: CASES["images"].pyramid(trainable=True),
     "photo": lambda: tsb.load("photo"),

@@ -119,7 +119,7 @@ def sheet(bank: tsb.Bank, x: Tensor) -> Tensor:
     order = pyramid(x).details[0].square().mean((1, 2)).argsort(descending=True) + 1
     taps = pyramid.level_banks()[0].synthesis_filters().taps[[0, *order[:35].tolist()]]
     cells = torch.nn.functional.pad(taps / taps.abs().amax((1, 2), True), [0, 1, 0, 1], value=1)
-    return cells.unflatten(0, (6, 6)).transpose(1, 2).flatten(2).flatten(0, 1)
+    return torch.unflatten(cells, 0, (6, 6)).transpose(1, 2).flatten(2).flatten(0, 1)
 
 
 def main(argv: Sequence[str] | None = None) -> dict[str, float]:

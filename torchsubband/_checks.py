@@ -11,7 +11,8 @@ from typing import Any
 
 from torch import Tensor
 
-from ._static import opaque, widest
+from ._static import widest
+from ._tracing import opaque
 
 MAX_NDIM = 16
 MAX_BANDS = 65_536

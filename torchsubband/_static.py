@@ -15,17 +15,13 @@ from torch import Tensor
 
 from ._tracing import (
     OLD_TORCH,
-    is_eager,
     is_exported,
     is_jit_traced,
     is_traced,
     keep_shape,
     opaque,
-    rounds,
     unwatched,
 )
-
-__all__ = ["is_eager", "is_traced", "opaque", "rounds"]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Value = TypeVar("Value")

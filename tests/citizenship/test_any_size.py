@@ -17,7 +17,7 @@ import torchsubband as tsb
 from torchsubband.engine.geometry.borders import MODES
 from torchsubband.engine.geometry.plan import first_level
 from torchsubband.engine.operators import compiled
-from torchsubband.engine.splits.direct import Call
+from torchsubband.engine.splits.base import Call
 
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::DeprecationWarning")
 

@@ -18,7 +18,7 @@ from torchsubband.engine.backends.triton import borders, runtime, tiles
 from torchsubband.engine.backends.triton.access import Problem
 from torchsubband.engine.geometry.borders import RULES
 from torchsubband.engine.splits import levels
-from torchsubband.engine.splits.direct import Call
+from torchsubband.engine.splits.base import Call
 
 
 def has_triton():

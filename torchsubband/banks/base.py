@@ -13,7 +13,8 @@ from .._fx import leaf
 from .._modes import ModeLike, call_mode, each_axis, read_mode
 from ..engine.frame import Dim
 from ..engine.splits import single
-from ..engine.splits.direct import Call, FilterSplit, Split
+from ..engine.splits.base import Call, Split
+from ..engine.splits.direct import FilterSplit
 from ..filters import EXACT, Filters, round_trip_error
 from ..lattice import Lattice, LatticeLike, integer
 from .parts import streaming

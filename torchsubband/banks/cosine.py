@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 from torch import Tensor, nn
 
 from .. import _checks
-from .._static import is_eager, table, widest
+from .._static import table, widest
+from .._tracing import is_eager
+from ..engine.splits.base import Call, Split
 from ..engine.splits.cosine import CosineSplit, cosines
-from ..engine.splits.direct import Call, Split
 from ..filters import Filters
 from ..registry import register
 from .base import Bank, perturb_

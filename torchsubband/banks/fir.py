@@ -10,7 +10,8 @@ from torch import Tensor
 
 from .. import _checks
 from .._static import widest
-from ..engine.splits.direct import Call, FilterSplit, Split
+from ..engine.splits.base import Call, Split
+from ..engine.splits.direct import FilterSplit
 from ..filters import EXACT, Filters, Symmetry, check_declared, round_trip_error
 from ..lattice import LatticeLike
 from ..registry import register

@@ -10,7 +10,8 @@ from torch import Tensor, nn
 
 from .. import _checks
 from .._static import widest
-from ..engine.splits.direct import Call, FilterSplit, Split
+from ..engine.splits.base import Call, Split
+from ..engine.splits.direct import FilterSplit
 from ..engine.splits.lifting import TAP_BITS, LiftingSplit, Step, round_through
 from ..filters import Filters
 from ..lattice import LatticeLike

@@ -8,9 +8,10 @@ from torch import Tensor
 from .._static import sized
 from ..engine import operators
 from ..engine.geometry.borders import Border, band_weights, reads
+from ..engine.geometry.extents import Region
 from ..engine.geometry.plan import Geometry, Level, mirror_borders, mirror_rules
 from ..engine.operators import Bands
-from ..engine.splits.direct import Call, Region, Split
+from ..engine.splits.base import Call, Split
 from ..filters import Filters
 from ..lattice.integer import Vector
 from ..registry import register

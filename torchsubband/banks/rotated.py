@@ -8,12 +8,13 @@ from numpy.typing import NDArray
 from torch import Tensor, nn
 
 from .. import _checks
-from .._static import rounds, table, widest
-from .._tracing import is_exported
+from .._static import table, widest
+from .._tracing import is_exported, rounds
 from ..engine import operators
+from ..engine.geometry.extents import Region
 from ..engine.geometry.plan import Level
 from ..engine.operators import Bands
-from ..engine.splits.direct import Call, Region, Split
+from ..engine.splits.base import Call, Split
 from ..filters import Filters
 from ..lattice.integer import Vector
 from ..registry import register

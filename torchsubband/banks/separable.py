@@ -10,7 +10,8 @@ import torch
 from .. import _checks
 from .._modes import Modes
 from .._static import constant, widest
-from ..engine.splits.direct import Call, FilterSplit, Split
+from ..engine.splits.base import Call, Split
+from ..engine.splits.direct import FilterSplit
 from ..engine.splits.product import ProductSplit
 from ..filters import Filters
 from ..lattice import integer

@@ -4,7 +4,7 @@ from typing import Any
 
 from .._static import static
 from ..engine.geometry.plan import Geometry, mirror_rules
-from ..engine.splits.direct import Call, Split
+from ..engine.splits.base import Call, Split
 from ..engine.splits.tree import TreeSplit
 from ..filters import Filters, Symmetry
 from ..lattice import Lattice, LatticeLike, integer

@@ -6,7 +6,7 @@ from torch import Tensor
 
 from ..engine.frame import Dim, Frame
 from ..engine.splits import levels
-from ..engine.splits.direct import make_call
+from ..engine.splits.base import make_call
 from ..transforms import octaves
 from ._wavelets import Wave, build_split
 

@@ -7,7 +7,7 @@ from torch.nn.functional import pad
 
 from ..banks import Bank
 from ..engine.frame import Dim, Frame
-from ..engine.splits.direct import Call, make_call
+from ..engine.splits.base import Call, make_call
 from ..lattice import integer
 from ..transforms import octaves
 from ..transforms.base import check_size

@@ -14,7 +14,8 @@ from .._static import static, table, widest
 from ..banks import Bank
 from ..banks.parts.borders import upright_product
 from ..banks.parts.filter_arrays import centred, listed_arrays, stack_pair
-from ..engine.splits.direct import Call, FilterSplit, Split
+from ..engine.splits.base import Call, Split
+from ..engine.splits.direct import FilterSplit
 from ..filters import Filters
 from ..lattice import integer
 from ..transforms.depth import deepest, filter_lengths

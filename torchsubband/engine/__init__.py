@@ -1,4 +1,4 @@
-"""Analysis, synthesis and the tap gradient, on a plain PyTorch path and in CPU kernels."""
+"""One level of a bank. A call goes down from `splits` through `operators` to `backends`."""
 
 from .backends.choice import backend
 from .geometry.borders import Mode

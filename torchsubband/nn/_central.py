@@ -11,7 +11,8 @@ from .._static import static
 from ..banks import Bank
 from ..banks.parts.borders import factor_modes, factor_split, upright_product
 from ..engine.geometry.plan import Level
-from ..engine.splits.direct import Call, FilterSplit, Split
+from ..engine.splits.base import Call, Split
+from ..engine.splits.direct import FilterSplit
 from ..filters import Filters, Structure
 from ..lattice import integer, layout
 from ..lattice.integer import Matrix, Vector

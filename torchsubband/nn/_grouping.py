@@ -6,10 +6,11 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
-from .._static import is_eager
+from .._tracing import is_eager
 from ..banks import Bank
 from ..banks.parts.borders import upright_product
-from ..engine.splits.direct import Call, FilterSplit, Split
+from ..engine.splits.base import Call, Split
+from ..engine.splits.direct import FilterSplit
 
 # What every module has, and what says nothing of how a bank builds its taps.
 _NOT_STRUCTURE = {*vars(nn.Module()), "_start", "_assigned", "_named", "_given", "_hidden"}

@@ -10,7 +10,8 @@ from torch import Tensor, nn
 from .. import _checks
 from .._fx import leaf
 from .._modes import call_mode, is_plain, read_mode
-from .._static import comparable, is_traced
+from .._static import comparable
+from .._tracing import is_traced
 from ..banks import Bank
 from ..banks.parts.filter_arrays import listed_arrays
 from ..banks.parts.lists import BankList
@@ -19,7 +20,7 @@ from ..banks.separable import resolve_bank, resolve_banks
 from ..engine import Mode
 from ..engine.frame import Frame
 from ..engine.splits import single
-from ..engine.splits.direct import Split, make_call
+from ..engine.splits.base import Split, make_call
 from ._grouping import Column, columns, grouped_split
 from ._shared import check_channels
 

@@ -11,7 +11,7 @@ from .._fx import leaf
 from .._static import as_tensor, surely
 from ..banks.parts.names import BankLike
 from ..banks.parts.restorable import Restorable
-from ..engine.splits.direct import make_call
+from ..engine.splits.base import make_call
 from ..transforms import DualTree
 from ..transforms.dual_tree.level import TreeLevel
 from ..transforms.dual_tree.transform import TreeMode

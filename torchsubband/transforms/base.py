@@ -20,7 +20,7 @@ from ..banks.parts.names import BankLike
 from ..banks.parts.restorable import reset
 from ..banks.separable import build_splits, resolve_banks
 from ..engine.frame import Dim, Frame, check_dim, resolve_dim
-from ..engine.splits.direct import Call, Split, make_call
+from ..engine.splits.base import Call, Split, make_call
 from ..lattice import integer
 from ..lattice.integer import Matrix, Vector
 from . import depth

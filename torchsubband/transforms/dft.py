@@ -11,10 +11,12 @@ from .._static import sizes, table
 from ..banks import Bank, SeparableBank
 from ..engine import operators
 from ..engine.backends.portable import convolution, factors, windows
+from ..engine.geometry.extents import Region
 from ..engine.geometry.plan import Level, Plan
 from ..engine.geometry.stencil import Stencil
 from ..engine.operators import Bands
-from ..engine.splits.direct import Call, FilterSplit, Region, Split
+from ..engine.splits.base import Call, Split
+from ..engine.splits.direct import FilterSplit
 from ..engine.splits.product import ProductSplit
 from ..lattice.integer import Vector
 from .base import resize

@@ -15,7 +15,7 @@ from ..engine.geometry.borders import Border
 from ..engine.geometry.plan import Plan, Plans
 from ..engine.geometry.stencil import Stencil
 from ..engine.operators import Bands, Taps
-from ..engine.splits.direct import Call
+from ..engine.splits.base import Call
 from ..filters import Filters, Structure, live_positions
 from ..lattice import integer
 from ..lattice.integer import Matrix, Vector

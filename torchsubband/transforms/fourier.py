@@ -11,7 +11,7 @@ from .._modes import ModeLike, is_plain
 from .._tracing import is_exported
 from ..banks.parts.names import BankLike
 from ..engine.frame import Dim
-from ..engine.splits.direct import Call, Split
+from ..engine.splits.base import Call, Split
 from ..lattice import Lattice
 from ..registry import register
 from .base import Levels

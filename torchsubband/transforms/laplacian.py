@@ -13,7 +13,7 @@ from ..engine import Mode
 from ..engine.frame import Dim, Frame
 from ..engine.geometry.plan import Level
 from ..engine.splits import levels
-from ..engine.splits.direct import Split
+from ..engine.splits.base import Split
 from ..lattice import integer, layout
 from ..lattice.integer import Matrix, Vector
 from ..registry import register

@@ -8,7 +8,7 @@ from .._static import surely
 from ..engine.frame import Dim, Frame
 from ..engine.geometry.plan import Level
 from ..engine.splits import levels
-from ..engine.splits.direct import Split
+from ..engine.splits.base import Split
 from ..lattice import integer
 from ..lattice.integer import Vector
 from .base import promoted

@@ -18,7 +18,8 @@ from ..engine.frame import Dim, Frame
 from ..engine.geometry.borders import Border
 from ..engine.geometry.plan import Plan, embed
 from ..engine.splits import levels as chains
-from ..engine.splits.direct import Call, FilterSplit
+from ..engine.splits.base import Call
+from ..engine.splits.direct import FilterSplit
 from ..lattice import integer, layout
 from ..lattice.integer import Matrix, Vector
 from ..registry import register

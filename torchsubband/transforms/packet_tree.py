@@ -12,7 +12,7 @@ from .._modes import ModeLike
 from .._static import constant, sizes, static, widest
 from ..banks.parts.names import BankLike
 from ..engine.frame import Dim, Frame
-from ..engine.splits.direct import Split
+from ..engine.splits.base import Split
 from ..lattice.integer import Vector
 from ..registry import register
 from .base import Levels, Outline, Transform, check_size, check_type, promoted, resize

@@ -12,7 +12,7 @@ from .._static import comparable, pin, surely
 from .._tracing import is_exported
 from ..banks.parts.names import BankLike
 from ..engine.frame import Dim, Frame
-from ..engine.splits.direct import Call
+from ..engine.splits.base import Call
 from ..lattice.integer import Vector
 from ..registry import register
 from . import octaves

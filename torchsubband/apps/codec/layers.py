@@ -13,7 +13,7 @@ from torch import Tensor
 from ...banks.separable import build_splits
 from ...engine import backend
 from ...engine.splits import levels
-from ...engine.splits.direct import Call
+from ...engine.splits.base import Call
 from ...transforms import Pyramid, Subbands
 from . import colour, geometry
 

@@ -150,4 +150,4 @@ class LappedPass(Restorable):
 
     def _synthesize(self, taps: Taps, c: Tensor) -> Tensor:
         halves = functional.conv2d(c.movedim(-1, 1), taps.synthesis).movedim(1, -1)
-        return halves.unflatten(3, (self.step, -1)).transpose(2, 3).flatten(3).flatten(1, 2)
+        return torch.unflatten(halves, 3, (self.step, -1)).transpose(2, 3).flatten(3).flatten(1, 2)

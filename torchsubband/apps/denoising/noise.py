@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from ... import _checks
-from ..._static import is_eager, sizes, table, widest
+from ..._static import sizes, table, widest
+from ..._tracing import is_eager
 from ...lattice.integer import Vector
 
 # The samples in a patch, and how many patches are enough and too few for each of those samples.

@@ -11,7 +11,7 @@ import torch
 from torch import Tensor, nn
 
 from ... import _checks
-from ..._static import is_eager
+from ..._tracing import is_eager
 from ...banks import Bank
 from ...banks.parts.names import loaded
 from ...banks.separable import with_ndim

@@ -15,7 +15,8 @@ from ...banks.parts.restorable import Restorable
 from ...engine.frame import Frame
 from ...engine.geometry.plan import Level
 from ...engine.splits import levels as chains
-from ...engine.splits.direct import Call, FilterSplit, Split, make_call
+from ...engine.splits.base import Call, Split, make_call
+from ...engine.splits.direct import FilterSplit
 from ...engine.splits.product import ProductSplit
 from ...filters import Filters
 from ...lattice.integer import Vector

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from ..._modes import Modes, each_axis, is_plain
-from ...engine.splits.direct import Call, Split
+from ...engine.splits.base import Call, Split
 from ...engine.splits.orthogonal import OrthogonalSplit
 from ...engine.splits.product import ProductSplit
 from ...lattice import integer

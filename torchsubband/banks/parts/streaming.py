@@ -15,7 +15,7 @@ from torch import Tensor, nn
 from ... import _checks
 from ...engine.frame import Dim, Frame, resolve_dim
 from ...engine.splits import levels
-from ...engine.splits.direct import Call, Split, make_call
+from ...engine.splits.base import Call, Split, make_call
 
 State: TypeAlias = tuple[Tensor, ...]
 Prepare: TypeAlias = Callable[[Call], Sequence[Split]]

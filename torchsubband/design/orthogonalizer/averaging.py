@@ -10,7 +10,8 @@ import torch
 from torch import Tensor, nn
 
 from ... import _checks
-from ..._static import is_eager, widest
+from ..._static import widest
+from ..._tracing import is_eager
 from ...filters import Filters
 from ...lattice import Lattice, LatticeLike
 from . import torus

@@ -12,8 +12,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..._static import rounds
-from ..._tracing import unwatched
+from ..._tracing import rounds, unwatched
 from ...lattice import layout
 from ...lattice.integer import Vector
 from ..geometry import plan as geometry

@@ -16,12 +16,12 @@ from torch import Tensor
 from torch.nn import functional
 
 from ... import _checks
-from ..._static import rounds, sized, table, widest
-from ..._tracing import is_eager, is_exported, is_traced
+from ..._static import sized, table, widest
+from ..._tracing import is_eager, is_exported, is_traced, rounds
 from ...lattice.integer import Vector
 from ..geometry.borders import Border, Reads, reads
 from ..geometry.plan import Level
-from .direct import Call, Split
+from .base import Call, Split
 
 # Up to here a product with the matrix of cosines is quicker than an FFT.
 _FEW_BANDS = 64

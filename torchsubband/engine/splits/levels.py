@@ -11,7 +11,7 @@ from ..._tracing import is_exported, is_traced
 from ...lattice import integer, layout
 from ...lattice.integer import Matrix, Vector
 from ..geometry.plan import Level, first_level, is_upright
-from .direct import Split
+from .base import Split
 
 # Padding a smaller input is cheap, whatever the ratio.
 _LARGE = 2**12

@@ -7,17 +7,19 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from ..._static import constant, is_eager, is_traced, sized
+from ..._static import constant, sized
+from ..._tracing import is_eager, is_traced
 from ...lattice import layout
 from ...lattice.integer import Matrix, Vector
 from .. import operators
 from ..geometry import cosets as plans
 from ..geometry import extents
 from ..geometry.cosets import Cosets, Margins
+from ..geometry.extents import Region
 from ..geometry.plan import Level, Plan
 from ..geometry.plan import grid as planned_grid
 from ..operators import Bands
-from .direct import Call, Region, Split
+from .base import Call, Split
 
 # Taps are rounded to multiples of 2⁻¹⁶ and values stay below 2³¹, so float64 holds every sum.
 TAP_BITS = 16

@@ -4,12 +4,14 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from ..._static import if_equal, is_eager
+from ..._static import if_equal
+from ..._tracing import is_eager
 from ...filters import EXACT, Filters
 from ...lattice.integer import Vector
+from ..geometry.extents import Region
 from ..geometry.plan import Level
+from .base import Split
 from .boundary_rows import start_rows, whole_rows
-from .direct import Region, Split
 
 
 class OrthogonalSplit(Split):

@@ -6,15 +6,17 @@ from collections.abc import Callable, Sequence
 import torch
 from torch import Tensor
 
-from ..._static import is_traced, sizes, static
+from ..._static import sizes, static
+from ..._tracing import is_traced
 from ...lattice import integer, layout
 from ...lattice.integer import Matrix, Vector
 from .. import operators
 from ..backends import choice, portable
 from ..geometry import plan as plans
+from ..geometry.extents import Region
 from ..geometry.plan import Level
 from ..operators import Bands, Taps
-from .direct import Operands, Region, Split
+from .base import Operands, Split
 
 
 class ProductSplit(Split):

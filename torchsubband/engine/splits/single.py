@@ -6,7 +6,7 @@ from torch import Tensor
 
 from ..frame import Dim, Frame
 from . import levels
-from .direct import Call, Split, make_call
+from .base import Call, Split, make_call
 
 Prepare = Callable[[Call], Split]
 

@@ -6,9 +6,10 @@ from ..._static import static
 from ...lattice import integer, layout
 from ...lattice.integer import Matrix, Vector
 from .. import operators
+from ..geometry.extents import Region
 from ..geometry.plan import Level
 from ..operators import Bands
-from .direct import Region, Split
+from .base import Split
 
 
 class TreeSplit(Split):

@@ -7,7 +7,7 @@ from torch import Tensor
 
 from ..._modes import Modes
 from ..._static import fixed, static
-from ...engine.splits.direct import Region
+from ...engine.geometry.extents import Region
 from ...lattice.integer import Matrix, Vector
 from . import common
 from .base import Container, container

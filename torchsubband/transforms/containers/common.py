@@ -9,8 +9,9 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from ..._static import fixed, is_traced, pin, sizes, static, surely, table
-from ...engine.splits.direct import Region
+from ..._static import fixed, pin, sizes, static, surely, table
+from ..._tracing import is_traced
+from ...engine.geometry.extents import Region
 from ...lattice.integer import Vector
 
 

@@ -9,10 +9,10 @@ from torch import Tensor
 
 from ... import _checks
 from ..._modes import ModeLike, Modes, read_mode
-from ..._static import as_size, fixed, is_known, is_traced, sizes
-from ..._tracing import is_exported
+from ..._static import as_size, fixed, is_known, sizes
+from ..._tracing import is_exported, is_traced
 from ...engine.frame import Dim, resolve_dim
-from ...engine.splits.direct import Region
+from ...engine.geometry.extents import Region
 from ...lattice.integer import Matrix, Vector
 from . import common, mosaic, pywt_format
 from .base import Container, container, unless_absent

@@ -9,9 +9,10 @@ import numpy as np
 
 from ... import _checks
 from ..._static import static
+from ...engine.geometry.extents import Region
 from ...engine.geometry.plan import Level
 from ...engine.splits import levels
-from ...engine.splits.direct import Region, Split
+from ...engine.splits.base import Split
 from ...lattice import integer, layout
 from ...lattice.integer import Matrix, Vector
 

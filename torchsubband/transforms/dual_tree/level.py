@@ -16,9 +16,11 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from ... import functional
-from ..._static import as_tensor, is_eager, is_traced, static, surely, table
+from ..._static import as_tensor, static, surely, table
+from ..._tracing import is_eager, is_traced
 from ...engine.splits import levels
-from ...engine.splits.direct import Call, FilterSplit, Split
+from ...engine.splits.base import Call, Split
+from ...engine.splits.direct import FilterSplit
 from ...engine.splits.product import ProductSplit
 from ...filters import Filters, Symmetry
 from ...lattice.integer import Vector

@@ -12,7 +12,7 @@ from ...banks.base import describe
 from ...banks.parts.names import BankLike
 from ...banks.parts.restorable import Restorable
 from ...engine.frame import Dim, check_dim
-from ...engine.splits.direct import Call, make_call
+from ...engine.splits.base import Call, make_call
 from ...lattice import integer
 from ...lattice.integer import Matrix
 from ...registry import register

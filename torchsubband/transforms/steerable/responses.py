@@ -9,7 +9,8 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from ..._static import is_eager, table, widest
+from ..._static import table, widest
+from ..._tracing import is_eager
 from ...lattice.integer import Vector
 from . import spectra
 

@@ -3,7 +3,8 @@
 import torch
 from torch import Tensor
 
-from ..._static import is_eager, surely
+from ..._static import surely
+from ..._tracing import is_eager
 from ...lattice.integer import Vector
 
 

@@ -11,7 +11,7 @@ from torch import Tensor, nn
 from .... import _checks
 from ....banks.parts.filter_arrays import is_array
 from ....banks.parts.restorable import Restorable
-from ....engine.splits.direct import make_call
+from ....engine.splits.base import make_call
 from ....transforms.dual_tree.level import TreeLevel
 from ....transforms.pairs import real_frame
 from ..dwt._module import same_taps

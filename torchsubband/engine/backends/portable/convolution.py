@@ -13,8 +13,15 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ...._static import constant, is_traced, rounds, sizes, static
-from ...._tracing import OLD_TORCH, exact_convolution, is_exported, is_transformed
+from ...._static import constant, sizes, static
+from ...._tracing import (
+    OLD_TORCH,
+    exact_convolution,
+    is_exported,
+    is_traced,
+    is_transformed,
+    rounds,
+)
 from ....lattice.integer import Vector
 from ...geometry.stencil import Stencil, reach
 

@@ -5,8 +5,8 @@ import math
 import torch
 from torch import Tensor
 
-from ...._static import if_equal, is_traced, sizes, surely
-from ...._tracing import is_exported, is_transformed
+from ...._static import if_equal, sizes, surely
+from ...._tracing import is_exported, is_traced, is_transformed
 from ....lattice.integer import Vector
 from ...geometry import plan as geometry
 from ...geometry.borders import Border

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
-from ...._static import is_traced, sized, surely
-from ...._tracing import is_jit_traced, is_transformed
+from ...._static import sized, surely
+from ...._tracing import is_jit_traced, is_traced, is_transformed
 from ....lattice.integer import Vector
 from ...geometry.borders import Border, Reads, band_weights, reads
 from ...geometry.plan import Plan
