@@ -40,9 +40,10 @@ def on_page_content(content: str, **_: Any) -> str:
 
 
 def _cell(cell: re.Match[str]) -> str:
-    """Mark a cell that holds a sentence, which a narrow table would set a word to a line."""
-    words = re.sub(r"<.*?>", "", cell[1]).split()
-    return f'<td class="sentence">{cell[1]}</td>' if len(words) > 8 else cell[0]
+    """Mark what a narrow table would break badly: a sentence, or a short figure or name."""
+    text = re.sub(r"<.*?>", "", cell[1])
+    kind = "sentence" if len(text.split()) > 8 else "short" if len(text) <= 12 else None
+    return f'<td class="{kind}">{cell[1]}</td>' if kind else cell[0]
 
 
 def _mathml(formula: re.Match[str]) -> str:
