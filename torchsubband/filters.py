@@ -48,13 +48,9 @@ class Filters:
         support: Sequence[int] | None = None,
         symmetry: Symmetry | None = None,
     ) -> None:
-        self.taps = _real_tensor(taps)
-        entries = origin.tolist() if hasattr(origin, "tolist") else origin
-        entries = entries if isinstance(entries, (list, tuple)) else [entries]
-        self.origin: Vector = tuple(
-            [_checks.integer("origin", n, -_checks.MAX_TAPS, _checks.MAX_TAPS) for n in entries]
-        )
-        if self.taps.ndim != self.ndim + 1 or self.ndim == 0 or 0 in sizes(self.taps.shape):
+        self.taps = taps = _real_tensor(taps)
+        self.origin: Vector = _origin(origin)
+        if taps.ndim != len(self.origin) + 1 or not self.origin or 0 in sizes(taps.shape):
             raise ValueError(
                 f"taps must have shape (bands, *shape), with one axis for each entry of "
                 f"origin={self.origin} and none empty, got {tuple(self.taps.shape)}"
@@ -270,6 +266,15 @@ def _spectra(filters: Filters, size: Sequence[int]) -> Iterator[Tensor]:
     for k in range(size[0] // 2 + 1):
         slab = torch.complex(wrapped @ (k * turns).cos(), wrapped @ (k * turns).sin())
         yield torch.fft.fftn(slab, dim=tuple(range(1, filters.ndim)))
+
+
+def _origin(origin: Any) -> Vector:
+    most = _checks.MAX_TAPS
+    if type(origin) is tuple and all([type(n) is int and -most <= n <= most for n in origin]):
+        return origin
+    entries = origin.tolist() if hasattr(origin, "tolist") else origin
+    entries = entries if isinstance(entries, (list, tuple)) else [entries]
+    return tuple([_checks.integer("origin", n, -most, most) for n in entries])
 
 
 def _real_tensor(taps: Any) -> Tensor:

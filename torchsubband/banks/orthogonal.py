@@ -136,13 +136,15 @@ class OrthogonalBank(Bank):
         if self._form is not None:
             return self._symmetric_filters(self._form)
         box = cascade.cascade(self.lattice.rows, self.axes)
-        if self._is_plain_pair():
-            angles = torch.cat([self.angles.flatten(), self.block_angles])
-            taps = two_channels.taps(self.lattice.rows, self.axes, angles.to(widest(angles.device)))
+        looks = can_inspect(self.signs)
+        if self._is_plain_pair(looks):
+            taps = two_channels.taps(self.lattice.rows, self.axes, self.angles, self.block_angles)
         else:
             taps = cascade.with_empty(self._stage_by_stage(box), self.angles, self.block_angles)
         is_haar = self.regular and not self.stages and self.lattice.rows == ((2,),)
-        return cascade.to_filters(self._signed(taps), box, _HAAR_SYMMETRY if is_haar else None)
+        return cascade.to_filters(
+            self._signed(taps, looks), box, _HAAR_SYMMETRY if is_haar else None
+        )
 
     def synthesis_filters(self) -> Filters:
         return self.analysis_filters().reversed()
@@ -153,12 +155,10 @@ class OrthogonalBank(Bank):
             return arguments
         return arguments | {"linear_phase": True, "symmetry": self._form.symmetry}
 
-    def _is_plain_pair(self) -> bool:
+    def _is_plain_pair(self, looks: bool) -> bool:
         """Whether this is a short cascade of two channels, of which each stage delays one."""
-        if not self._delays_one:
-            return False
         # Where it costs nothing, do not trust that the buffer is as it was last seen.
-        return not can_inspect(self.delays) or self._read_delays()
+        return self._delays_one and (not looks or self._read_delays())
 
     def _read_delays(self) -> bool:
         return all([round(count) == 1 for count in self.delays.tolist()])
@@ -189,12 +189,12 @@ class OrthogonalBank(Bank):
         blocks = rotations.rotate(angles, linear_cascade.identity(form.size, angles))
         taps = linear_cascade.build_taps(form, blocks, choices.signs(self.stage_signs))
         taps = cascade.with_empty(taps, self.angles, self.block_angles)
-        return linear_cascade.to_filters(form, self._signed(taps))
+        return linear_cascade.to_filters(form, self._signed(taps, can_inspect(self.signs)))
 
-    def _signed(self, taps: Tensor) -> Tensor:
-        if can_inspect(self.signs) and min(self.signs.tolist()) >= 0:
+    def _signed(self, taps: Tensor, looks: bool) -> Tensor:
+        if looks and min(self.signs.tolist()) >= 0:
             return taps
-        return taps * choices.signs(self.signs).unsqueeze(1)
+        return taps.reshape(self.lattice.bands, -1) * choices.signs(self.signs).unsqueeze(1)
 
     def _analysis_and_dual(self) -> tuple[Filters, None]:
         return self.analysis_filters(), None

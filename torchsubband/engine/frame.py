@@ -91,23 +91,18 @@ class Frame:
         self.working_dtype = torch.float64 if wide else torch.float32
         self._stored_dtype = self.working_dtype
         self.dims = resolve_dim(dim, ndim, like.ndim - banded)
-        moved = self._to_end(like, banded)
-        self.leading = tuple(moved.shape[: moved.ndim - ndim - banded])
-        self.size = tuple(moved.shape[-ndim:]) if dynamic else sizes(moved.shape[-ndim:])
+        self._at_end = dim is None or self.dims == tuple(range(-ndim, 0))
+        shape = tuple(self._to_end(like, banded).shape)
+        self.leading = shape[: len(shape) - ndim - banded]
+        self.size = shape[-ndim:] if dynamic else sizes(shape[-ndim:])
         self._dynamic, self._channels_last = dynamic, False
         if 0 in comparable(self.size):
             raise ValueError(f"cannot transform an empty axis, got shape {tuple(like.shape)}")
 
     def keep_channels_last(self, like: Tensor) -> None:
         """If `like` has many channels, last in memory, give them to the engine as a last axis."""
-        last = self.dims == tuple(range(-len(self.dims), 0))
-        if (
-            last
-            and len(self.dims) > 1
-            and len(self.leading) == 2
-            and not self.dtype.is_complex
-            and is_channels_last(like)
-        ):
+        fits = self._at_end and len(self.dims) > 1 and len(self.leading) == 2
+        if fits and not self.dtype.is_complex and is_channels_last(like):
             self._channels_last = self.leading[1] >= _MANY_CHANNELS
 
     def keep_half(self, backend: str) -> None:
@@ -146,9 +141,10 @@ class Frame:
             x = x.reshape(*self.leading, *x.shape[1:])
         if x.dtype != self.dtype:
             x = x.to(self.dtype)
-        axes = self._axes(banded)
-        last = tuple(range(-len(axes), 0))
-        return x if axes == last else x.movedim(last, axes)
+        if self._at_end:
+            return x
+        axes, last = self._axes(x, banded)
+        return x.movedim(last, axes)
 
     def finish(self, x: Tensor) -> Tensor:
         """Convert a signal back to the caller's form, contiguous or channels-last."""
@@ -167,11 +163,11 @@ class Frame:
             )
         return as_size([shape[axis] for axis in self.dims])
 
-    def _axes(self, banded: bool) -> Vector:
+    def _axes(self, x: Tensor, banded: bool) -> tuple[Vector, Vector]:
+        """Return the caller's axes and the engine's, from the front, as legacy ONNX needs."""
         # The band axis goes just before the first grid axis, so no grid axis moves.
-        return (min(self.dims) - 1, *self.dims) if banded else self.dims
+        axes = (min(self.dims) - 1, *self.dims) if banded else self.dims
+        return tuple([x.ndim + axis for axis in axes]), tuple(range(x.ndim - len(axes), x.ndim))
 
     def _to_end(self, x: Tensor, banded: bool) -> Tensor:
-        axes = self._axes(banded)
-        last = tuple(range(-len(axes), 0))
-        return x if axes == last else x.movedim(axes, last)
+        return x if self._at_end else x.movedim(*self._axes(x, banded))

@@ -41,9 +41,10 @@ class Pyramid(Transform):
 
     def forward(self, x: Tensor) -> Subbands:
         """Return the subbands of `(..., *size)`."""
-        if self.banks[0]._maps_integers() and _checks.lacks_float64(x):
+        integers = self.banks[0]._maps_integers()
+        if integers and _checks.lacks_float64(x):
             return Pyramid.forward(self, x.cpu()).to(x.device)
-        frame = Frame(x, self.dim, self.ndim, integers=self.banks[0]._maps_integers(), dynamic=True)
+        frame = Frame(x, self.dim, self.ndim, integers=integers, dynamic=True)
         count = self._depth(frame.size)
         x = pin(x, frame.size) if self.levels == "max" else x
         splits = self._splits(call := self._call(frame, x), count)
@@ -52,7 +53,8 @@ class Pyramid(Transform):
             frame.keep_half(call.backend)
         chain = levels.chain(splits, frame.size, lowpass=True)
         padding = [split.padding(level) for split, level in zip(splits, chain, strict=True)]
-        layout = Layout(frame.size, frame.dims, self.mode, self._matrices(count), tuple(padding))
+        matrices = tuple([split.matrix for split in splits])
+        layout = Layout(frame.size, frame.dims, self.mode, matrices, tuple(padding))
         return Subbands._build(*octaves.split(frame, x, splits, chain), layout)
 
     def inverse(self, c: Subbands) -> Tensor:
@@ -60,9 +62,6 @@ class Pyramid(Transform):
 
         None in place of `c.low` or of a level's details stands for zeros.
         """
-        rounds = self.banks[0]._maps_integers() and isinstance(c, Subbands)
-        if rounds and (device := c._narrow_device()) is not None:
-            return self._merge(c.to("cpu"), inverse=True).to(device)
         return self._merge(c, inverse=True)
 
     def adjoint(self, c: Subbands) -> Tensor:
@@ -131,10 +130,12 @@ class Pyramid(Transform):
                 "Subbands(low, details) or Subbands.from_pywt"
             )
         integers = inverse and self.banks[0]._maps_integers()
+        if integers and (device := c._narrow_device()) is not None:
+            return self._merge(c.to("cpu"), inverse).to(device)
         frame, like = octaves.frame_of(c.low, c.details, self.dim, self.ndim, integers=integers)
         count = len(c.details) if self.levels == "max" else self.levels
-        c._check_source(frame.dims, self.mode, self._matrices(count))
         splits = self._splits(call := self._call(frame, like, scale=2), count)
+        c._check_source(frame.dims, self.mode, tuple([split.matrix for split in splits]))
         if all([split.takes_channels for split in splits]):
             frame.keep_channels_last(like)
             frame.keep_half(call.backend)

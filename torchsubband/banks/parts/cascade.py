@@ -65,7 +65,7 @@ def place(block: Tensor, box: Cascade) -> Tensor:
 
 
 def to_filters(taps: Tensor, box: Cascade, symmetry: Symmetry | None = None) -> Filters:
-    return Filters(taps.unflatten(1, box.shape), box.origin, support=box.support, symmetry=symmetry)
+    return Filters(taps.reshape(-1, *box.shape), box.origin, support=box.support, symmetry=symmetry)
 
 
 def with_empty(taps: Tensor, *parameters: Tensor) -> Tensor:

@@ -14,7 +14,7 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from ..._static import table
+from ..._static import constant, table, widest
 from ...lattice.integer import Matrix, Vector
 from . import cascade
 
@@ -22,24 +22,27 @@ from . import cascade
 MOST_STAGES = 8
 
 
-def taps(matrix: Matrix, axes: Vector, angles: Tensor) -> Tensor:
-    """Return flat taps `(2, box)` from each stage's angle, and then the block's if it has one."""
-    arguments, dtype, device = (
-        (matrix, axes, angles.shape[0] > len(axes)),
-        angles.dtype,
-        angles.device,
-    )
-    frequencies, phases, weights = [table(_part, (*arguments, i), dtype, device) for i in range(3)]
-    return torch.mv(weights, (torch.mv(frequencies, angles) + phases).cos()).view(2, -1)
+def taps(matrix: Matrix, axes: Vector, stage_angles: Tensor, block_angles: Tensor) -> Tensor:
+    """Return both filters' taps, flat, from each stage's angle and the block's if it has one."""
+    device, arguments = stage_angles.device, (matrix, axes, block_angles.shape[0] > 0)
+    # Joining a wide tensor widens the angles, and the phases are its multiples.
+    one = constant((1.0,), widest(device), device)
+    angles = torch.cat([stage_angles.flatten(), block_angles, one])
+    turns = torch.mv(table(_frequencies, arguments, one.dtype, device), angles)
+    return torch.mv(table(_weights, arguments, one.dtype, device), turns.cos())
 
 
-def _part(matrix: Matrix, axes: Vector, turns_block: bool, which: int) -> NDArray[np.float64]:
-    return _polynomial(matrix, axes, turns_block)[which]
+def _frequencies(matrix: Matrix, axes: Vector, turns_block: bool) -> NDArray[np.float64]:
+    return _polynomial(matrix, axes, turns_block)[0]
+
+
+def _weights(matrix: Matrix, axes: Vector, turns_block: bool) -> NDArray[np.float64]:
+    return _polynomial(matrix, axes, turns_block)[1]
 
 
 @functools.lru_cache(maxsize=32)
 def _polynomial(matrix: Matrix, axes: Vector, turns_block: bool) -> tuple[NDArray[np.float64], ...]:
-    """Return the frequencies `(terms, angles)`, phases `(terms,)` and weights `(taps, terms)`."""
+    """Return the frequencies `(terms, angles + 1)`, phase last, and weights `(taps, terms)`."""
     box, stages = cascade.cascade(matrix, axes), len(axes)
     first = np.zeros((2, np.prod(box.shape)), complex)
     first[:, box.block] = cascade.first_block(matrix)
@@ -56,4 +59,5 @@ def _polynomial(matrix: Matrix, axes: Vector, turns_block: bool) -> tuple[NDArra
         # With its conjugate, a term gives twice its real part.
         frequencies += [(signs @ differences)[: stages + turns_block]] * 2
         weights += [2 * term.real.ravel(), 2 * term.imag.ravel()]
-    return np.array(frequencies), np.tile([0, np.pi / 2], 2**stages), np.array(weights).T.copy()
+    phases = np.tile([0, np.pi / 2], 2**stages)
+    return np.column_stack([frequencies, phases]), np.array(weights).T.copy()

@@ -74,6 +74,8 @@ def is_portable(name: str, like: Tensor) -> bool:
 
 def find(name: str, like: Tensor, channels: bool) -> Backend:
     """Return a back end for a tensor, which may have `channels` as a last axis."""
+    if name == "tiny" and not channels:
+        return tiny
     name = _resolve(_wanted(), like) if name == "auto" else name
     if name == "triton" and is_eager() and is_plain(like):
         return checked.BACKEND
@@ -91,8 +93,6 @@ def problem(name: str) -> str | None:
 def _without_triton(name: str, like: Tensor, channels: bool) -> Backend:
     if name == "numba" and like.numel() and is_eager() and is_plain(like):
         return _kernels()
-    if name == "tiny" and not channels and is_eager():
-        return tiny
     return ChannelsInBatch(portable) if channels else portable
 
 

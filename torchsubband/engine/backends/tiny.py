@@ -27,7 +27,10 @@ _UNWEIGHTED = ("periodization", "periodic", "zero", "constant", "symmetric", "re
 
 
 class _Reads(NamedTuple):
-    """The sample that each tap reads for each output. With `pads`, one past the last is zero."""
+    """The sample that each tap reads for each output, as `(batch, count·outputs)`.
+
+    With `pads`, one past the last sample is zero.
+    """
 
     samples: Tensor
     grid: Vector
@@ -44,13 +47,13 @@ def analysis(plans: Plans, x: Tensor, taps: Taps, cut: bool) -> Bands:
 
 
 def synthesis(plans: Plans, bands: Bands, taps: Taps, size: Vector) -> Tensor:
-    batch, samples = bands[0].shape[0], math.prod(size)
+    batch = bands[0].shape[0]
     if (reads := _find(plans, taps, batch, size)) is None:
         return portable.synthesis(plans, bands, taps, size)
-    terms = _product(taps[0].T.expand(batch, -1, -1), join(bands).flatten(2)).view(batch, -1)
-    x = terms.new_zeros(batch, samples + reads.pads)
-    x.scatter_add_(1, reads.samples.expand_as(terms), terms)
-    return (x[:, :samples] if reads.pads else x).view(batch, *size)
+    terms = _product(taps[0].expand(batch, -1, -1).mT, join(bands).flatten(2))
+    x = terms.new_zeros(batch, math.prod(size) + reads.pads)
+    x.scatter_add_(1, reads.samples, terms.view(batch, -1))
+    return (x[:, :-1] if reads.pads else x).view(batch, *size)
 
 
 def tap_gradient(plans: Plans, x: Tensor, bands: Bands, taps: Taps) -> Taps:
@@ -69,7 +72,7 @@ def _product(left: Tensor, right: Tensor) -> Tensor:
 def _gather(x: Tensor, reads: _Reads) -> Tensor:
     """Return `(batch, count, outputs)`."""
     flat = torch.nn.functional.pad(x.flatten(1), (0, 1)) if reads.pads else x.flatten(1)
-    return flat.index_select(1, reads.samples).view(x.shape[0], -1, math.prod(reads.grid))
+    return flat.gather(1, reads.samples).view(x.shape[0], -1, math.prod(reads.grid))
 
 
 def _find(plans: Plans, taps: Taps, batch: int, size: Vector) -> _Reads | None:
@@ -77,17 +80,16 @@ def _find(plans: Plans, taps: Taps, batch: int, size: Vector) -> _Reads | None:
         return None
     if taps[0].dtype == torch.float32 and rounds("matmul", "cpu"):
         return None
-    reads = _reads(plans[0], size)
-    return reads if reads is not None and 0 < batch * len(reads.samples) <= _MOST_READS else None
+    return _reads(plans[0], size, batch) if batch else None
 
 
 @functools.lru_cache(maxsize=256)
-def _reads(plan: Plan, size: Vector) -> _Reads | None:
+def _reads(plan: Plan, size: Vector, batch: int) -> _Reads | None:
     """Extend the samples' own numbers, and see which one each tap meets."""
     plan, grid = geometry.fitted(plan, size), geometry.grid((plan,), size)
     (stride, phases, terms), seen = plan.stencil, factors.read_windows(plan, size)
     weighted = any(border.symmetry or border.rule not in _UNWEIGHTED for border in plan.borders)
-    counts = (math.prod(grid) * len(terms[0]), math.prod(window.length for window in seen))
+    counts = (batch * math.prod(grid) * len(terms[0]), math.prod(window.length for window in seen))
     if weighted or max(counts) > _MOST_READS:
         return None
     outputs = layout.box(grid).reshape(-1, len(grid))
@@ -100,5 +102,5 @@ def _reads(plan: Plan, size: Vector) -> _Reads | None:
         extended = windows.extend(numbers, seen)[0].contiguous().numpy()
         steps = np.array(extended.strides) // extended.itemsize
         found = extended.ravel()[(offsets @ steps)[phase].T + (outputs // phases * stride) @ steps]
-        index = torch.from_numpy((found.ravel() - 1) % (math.prod(size) + 1))
+        index = torch.from_numpy((found.ravel() - 1) % (math.prod(size) + 1)).expand(batch, -1)
     return _Reads(index, grid, not found.all())

@@ -82,7 +82,6 @@ def first_level(size: Vector, matrix: Matrix) -> Level:
     return Level(size, integer.identity(len(size)), integer.period(matrix))
 
 
-@static
 def geometry(matrix: Matrix, sides: tuple[Structure, ...], symmetry: Symmetry | None) -> Geometry:
     low = np.min([origin for _, origin, _ in sides], axis=0)
     high = np.max([np.add(origin, shape) - 1 for shape, origin, _ in sides], axis=0)
@@ -97,7 +96,13 @@ def is_upright(basis: Matrix, matrix: Matrix) -> bool:
 
 @static
 def make_plan(
-    bank: Geometry, side: Structure, basis: Matrix, multiple: Vector, mode: str, inverse: bool
+    bank: Geometry,
+    side: Structure,
+    basis: Matrix,
+    multiple: Vector,
+    mode: str,
+    inverse: bool,
+    flipped: bool,
 ) -> Plan:
     """Plan the analysis, or else the map whose transpose is the inverse.
 
@@ -106,8 +111,8 @@ def make_plan(
     if mode not in ("periodization", "mirror"):
         extras, shift = _expansion(bank, basis)
         borders = tuple(Border("zero" if inverse else mode, 1, extra) for extra in extras)
-        return Plan(stencils.lattice_stencil(side, basis, bank.matrix, shift), borders)
-    stencil = stencils.lattice_stencil(side, basis, bank.matrix, (0,) * len(basis))
+        return Plan(stencils.lattice_stencil(side, basis, bank.matrix, shift, flipped), borders)
+    stencil = stencils.lattice_stencil(side, basis, bank.matrix, (0,) * len(basis), flipped)
     if mode == "periodization":
         return periodic(stencil, multiple, inverse)
     if not is_upright(basis, bank.matrix):

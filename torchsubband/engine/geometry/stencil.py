@@ -27,17 +27,20 @@ class Stencil(NamedTuple):
     terms: tuple[tuple[Term, ...], ...]
 
 
-def lattice_stencil(structure: Structure, basis: Matrix, matrix: Matrix, shift: Vector) -> Stencil:
+def lattice_stencil(
+    structure: Structure, basis: Matrix, matrix: Matrix, shift: Vector, flipped: bool
+) -> Stencil:
     """Return `y[m] = Σ h[n]·x[D m − n]` for an input stored on the lattice of `basis`.
 
-    The taps are taken in reverse, so that on an upright lattice they are a convolution's weights as
-    they stand. `shift` is added to every stored index that is read.
+    `shift` is added to every stored index that is read. `flipped` taps come in reverse, which on an
+    upright lattice makes them a convolution's weights as they stand.
     """
     coarse = integer.multiply(basis, matrix)
     period, spacing = np.array(integer.period(coarse)), np.array(layout.spacing(basis))
     phases = tuple((period // layout.spacing(coarse)).tolist())
     sites = layout.sites(coarse, phases).reshape(-1, 1, len(matrix))
-    offsets = (sites - live_positions(structure)[::-1] @ np.array(basis).T) // spacing + shift
+    positions = live_positions(structure)[:: -1 if flipped else 1]
+    offsets = (sites - positions @ np.array(basis).T) // spacing + shift
     return from_offsets(tuple((period // spacing).tolist()), phases, offsets)
 
 

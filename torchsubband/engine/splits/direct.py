@@ -1,13 +1,24 @@
 """`FilterSplit`: a level that applies its filters directly, as one operator."""
 
 import math
+from typing import Any
 
 import torch
 from torch import Tensor
 
-from ..._static import as_tensor, at_least, comparable, constant, fixed, if_equal, is_known, surely
+from ..._static import (
+    as_tensor,
+    at_least,
+    comparable,
+    constant,
+    fixed,
+    if_equal,
+    is_known,
+    static,
+    surely,
+)
 from ..._tracing import is_exported
-from ...filters import Filters, reversed_structure
+from ...filters import Filters, Structure, reversed_structure
 from ...lattice.integer import Matrix, Vector
 from .. import operators
 from ..geometry import plan as plans
@@ -44,16 +55,23 @@ class FilterSplit(Split):
             )
         self.matrix, self.bands, self.call = matrix, analysis.bands, call
         self._sides, self._reverse = (analysis, dual), reverse
-        first = second = (analysis._structure(), fixed(analysis.symmetry))
-        if dual is not None:
-            second = (dual._structure(), fixed(dual.symmetry))
-            second = reversed_structure(*second) if reverse else second
-        self._structures = (first[0], second[0])
-        self._geometry = plans.geometry(matrix, self._structures, first[1])
+        # Only a convolution cares in which order the taps come.
+        flips = call.backend not in ("tiny", "numba")
+        self._flipped = (flips, flips or reverse)
+        sides = fixed(
+            tuple(
+                [
+                    (f.shape, f.origin, f.support, f.symmetry)
+                    for f in (analysis, dual)
+                    if f is not None
+                ]
+            )
+        )
+        self._structures, self._geometry, alike = _describe(matrix, sides, reverse)
         self._taps: dict[int, Tensor] = {}
         self.pads = call.mode == "mirror"
         self._rules = plans.mirror_rules(self._geometry) if call.mode == "mirror" else ()
-        if self._rules is None or (self._rules and second[1] != first[1]):
+        if self._rules is None or (self._rules and not alike):
             raise ValueError(
                 f'mode="mirror" needs linear-phase filters on a rectangular lattice, symmetric '
                 f"along each axis and centred on their block, and {owner} has none; "
@@ -67,13 +85,14 @@ class FilterSplit(Split):
         side = int(inverse and dual is not None)
         if side not in self._taps:
             taps = (dual if side and dual is not None else analysis)._live_taps()
-            taps = taps if side and self._reverse else taps.flip(1)
+            if self._flipped[side] and not (side and self._reverse):
+                taps = taps.flip(1)
             self._taps[side] = taps.to(self.call.device, self.call.dtype)
         return self._taps[side]
 
     def is_like(self, other: "FilterSplit") -> bool:
         """Whether two splits differ only in the values of their taps."""
-        ours, theirs = [(s.bands, s._structures, s._geometry) for s in (self, other)]
+        ours, theirs = [(s.bands, s._structures, s._geometry, s._flipped) for s in (self, other)]
         return ours == theirs
 
     def with_groups(self, taps: Tensor) -> "FilterSplit":
@@ -117,8 +136,9 @@ class FilterSplit(Split):
         return operators.synthesis(factors, bands, taps, level.size, self.call.backend)
 
     def _plan(self, level: Level, inverse: bool) -> Plan:
-        side, mode = self._structures[int(inverse)], self.call.mode
-        return plans.make_plan(self._geometry, side, level.basis, level.multiple, mode, inverse)
+        side, flipped = self._structures[int(inverse)], self._flipped[int(inverse)]
+        where = (level.basis, level.multiple, self.call.mode)
+        return plans.make_plan(self._geometry, side, *where, inverse, flipped)
 
     def _with_lone_samples(self, taps: Tensor, size: Vector) -> Tensor:
         """One sample has no mirror image; it passes to the lowpass with the nominal DC gain."""
@@ -136,3 +156,15 @@ class FilterSplit(Split):
         gain = constant(((math.sqrt(2),),), taps.dtype, taps.device)
         lone = torch.nn.functional.pad(gain, (0, taps.shape[-1] - 1, 0, self.bands - 1))
         return torch.where(as_tensor(size[0], taps.device) == 1, lone, taps)
+
+
+@static
+def _describe(
+    matrix: Matrix, sides: tuple[tuple[Any, ...], ...], reverse: bool
+) -> tuple[tuple[Structure, Structure], plans.Geometry, bool]:
+    """Return both sides' structures, their geometry, and whether they have the same symmetry."""
+    first, second = [(side[:3], side[3]) for side in (sides[0], sides[-1])]
+    if reverse and len(sides) > 1:
+        second = reversed_structure(*second)
+    structures = (first[0], second[0])
+    return structures, plans.geometry(matrix, structures, first[1]), first[1] == second[1]

@@ -7,11 +7,14 @@ import torch
 from torch import Tensor
 
 from ...._static import sized, surely
-from ...._tracing import is_jit_traced, is_traced, is_transformed
+from ...._tracing import is_eager, is_jit_traced, is_plain, is_traced, is_transformed
 from ....lattice.integer import Vector
 from ...geometry.borders import Border, Reads, band_weights, reads
 from ...geometry.plan import Plan
 from ..interface import Bands, join
+
+# From this many channels on, a CPU convolves twice as fast if they are last in memory.
+_MANY_BANDS = 8
 
 
 class Window(NamedTuple):
@@ -38,10 +41,11 @@ def extend(x: Tensor, windows: list[Window]) -> Tensor:
             # One gather for all axes moves half the bytes of two, but is slow on a CPU.
             key: Any = (..., *indices)
             return x[key]
+        if _can_surround((x,), windows) and not all(map(_is_whole, windows)):
+            return _surround((x,), windows)
     for dim, window in axes:
         if not _is_whole(window):
-            terms = [_weigh(_pick(x, dim, index), dim, w) for index, w in _reads(window, x.device)]
-            x = sum(terms[1:], terms[0])
+            x = _gather(x, dim, window)
     return x
 
 
@@ -77,6 +81,10 @@ def fold_at_once(x: Tensor, windows: list[Window]) -> Tensor | None:
 
 def join_and_extend(bands: Bands, windows: list[Window]) -> Tensor:
     """Return what the windows see of all bands. In one dimension a wrap is part of the joining."""
+    if _can_surround(bands, windows):
+        many = sum([part.shape[1] for part in bands]) >= _MANY_BANDS
+        if many or len(bands) > 1:
+            return _surround(bands, windows, channels_last=many)
     border, size, start, length = windows[0]
     after = start + length - size
     wraps = len(windows) == 1 and border.rule == "periodization" and len(bands) > 1
@@ -115,6 +123,57 @@ def weigh_bands(y: Tensor, plan: Plan, size: Vector) -> Tensor:
             y = y.masked_fill(weights == 0, 0)
             y = y * weights if halves else y
     return y
+
+
+def _can_surround(parts: Bands, windows: list[Window]) -> bool:
+    """Whether nothing watches this call on a CPU, and its windows see every sample as it is."""
+    if not (is_eager() and on_cpu(parts[0]) and all(map(is_plain, parts))):
+        return False
+    if torch.is_grad_enabled() and any([part.requires_grad for part in parts]):
+        return False
+    covers = [w.start <= 0 <= w.start + w.length - w.size for w in windows]
+    return all(covers) and not any([w.border.counts_ends_twice() for w in windows])
+
+
+def _surround(parts: Bands, windows: list[Window], *, channels_last: bool = False) -> Tensor:
+    """Join and extend with one copy, which a CPU does much faster than it gathers.
+
+    Each axis fills its margins from the result itself, so the last one makes the corners right.
+    """
+    shape = [*parts[0].shape[: -len(windows)], *[window.length for window in windows]]
+    axes = list(enumerate(windows, len(shape) - len(windows)))
+    if len(parts) > 1:
+        shape[1] += parts[1].shape[1]
+    if channels_last:
+        y = middle = parts[0].new_empty(shape[0], *shape[2:], shape[1]).movedim(-1, 1)
+    else:
+        y = middle = parts[0].new_empty(shape)
+    for dim, window in axes:
+        middle = middle.narrow(dim, -window.start, window.size)
+    places = middle.tensor_split([1], 1) if len(parts) > 1 else (middle,)
+    for place, part in zip(places, parts, strict=True):
+        place.copy_(part)
+    for dim, (border, size, start, length) in axes:
+        for first, count in ((start, -start), (size, start + length - size)):
+            if count:
+                margin = _margin(
+                    y.narrow(dim, -start, size), dim, Window(border, size, first, count)
+                )
+                y.narrow(dim, first - start, count).copy_(margin)
+    return y
+
+
+def _margin(x: Tensor, dim: int, window: Window) -> Tensor:
+    """Return a window that lies beyond one end, as a view if it wraps just once."""
+    border, size, start, length = window
+    if border.rule == "periodization" and border.padded(size) == size and length <= size:
+        return x.narrow(dim, start % size, length)
+    return _gather(x, dim, window)
+
+
+def _gather(x: Tensor, dim: int, window: Window) -> Tensor:
+    terms = [_weigh(_pick(x, dim, index), dim, w) for index, w in _reads(window, x.device)]
+    return sum(terms[1:], terms[0])
 
 
 def _is_inside(window: Window) -> bool:
