@@ -9,7 +9,7 @@ import torch
 from torch import Tensor, nn
 
 from .. import _checks
-from .._static import widest
+from .._static import table, widest
 from ..engine.splits.base import Call, Split
 from ..engine.splits.direct import FilterSplit
 from ..engine.splits.lifting import TAP_BITS, LiftingSplit, Step, round_through
@@ -86,10 +86,10 @@ class LiftingBank(Bank):
         self.taps = nn.Parameter(torch.tensor(self._interpolating(1.0, 0.5)))
 
     def analysis_filters(self) -> Filters:
-        return ladder.filters(self._ladder, *self._steps_and_gains(), False)
+        return self._sides()[0]
 
     def synthesis_filters(self) -> Filters:
-        return ladder.filters(self._ladder, *self._steps_and_gains(), True).reversed()
+        return self._sides()[1].reversed()
 
     def arguments(self) -> dict[str, Any]:
         size = self.sizes[0] if len(set(self.sizes)) == 1 else self.sizes
@@ -112,20 +112,21 @@ class LiftingBank(Bank):
         """Return all the taps of each step, and the gain of each band."""
         steps, dc_gain = moments.impose(self._ladder, self.zeros, self._free_taps())
         if self.symmetric:
-            steps = [torch.cat([half, half.flip(0)]) for half in steps]
+            counts = tuple(self._counts)
+            order = table(_mirrored, (counts,), torch.int64, dc_gain.device)
+            steps = list(torch.cat(steps).index_select(0, order).split([2 * n for n in counts]))
         signs = choices.signs(self.signs)
         if self.integer:
             unit = 2.0**TAP_BITS
             return [round_through(taps * unit) / unit for taps in steps], signs.to(dc_gain)
-        gain = math.sqrt(2) / dc_gain
-        return steps, torch.stack([gain, gain.reciprocal()]) * signs
+        excess = dc_gain * math.sqrt(0.5)
+        return steps, torch.cat([excess.reciprocal(), excess]) * signs
 
-    def _sides(self, steps: list[Tensor], gains: Tensor) -> tuple[Filters, Filters]:
-        analysis, dual = [ladder.filters(self._ladder, steps, gains, d) for d in (False, True)]
-        return analysis, dual
+    def _sides(self) -> tuple[Filters, Filters]:
+        return ladder.filters(self._ladder, *self._steps_and_gains())
 
     def _analysis_and_dual(self) -> tuple[Filters, Filters]:
-        return self._sides(*self._steps_and_gains())
+        return self._sides()
 
     def _split(self, call: Call) -> Split:
         if not self._needs_steps(call):
@@ -156,7 +157,7 @@ class LiftingBank(Bank):
         growth = math.prod(1 + float(abs(taps.numpy(force=True)).sum()) for taps in steps)
         if conditioning.is_lost(growth * growth, dtype):
             with torch.no_grad():
-                analysis, dual = self._sides(steps, gains)
+                analysis, dual = ladder.filters(self._ladder, steps, gains)
             conditioning.warn_if_lost("LiftingBank", analysis.taps, dual.taps, dtype)
 
     def _checked_zeros(self, zeros: int | Sequence[int] | None) -> tuple[int, ...]:
@@ -185,6 +186,12 @@ class LiftingBank(Bank):
         start = self._interpolating(0.5 + 3 * first, 0.6 * second - 0.2)
         self.taps.data.copy_(self.taps.new_tensor(start))
         perturb_(self.taps, 0.15 / math.sqrt(max(self._counts)), generator)
+
+
+def _mirrored(counts: Sequence[int]) -> list[int]:
+    """Return the order in which to read these halves, each forwards and then backwards."""
+    halves = np.split(np.arange(sum(counts)), np.cumsum(counts[:-1], dtype=int))
+    return [int(i) for half in halves for i in (*half, *half[::-1])]
 
 
 def _step_sizes(size: int | Sequence[int], steps: int, symmetric: bool) -> tuple[int, ...]:

@@ -16,7 +16,7 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from ..._static import constant, static, table
+from ..._static import constant, sizes, static, table
 from ...lattice.integer import Matrix, Vector
 from .ladder import Ladder
 
@@ -28,26 +28,28 @@ _LEAST_DIVISOR = 1 / 16
 
 
 def impose(ladder: Ladder, zeros: Vector, free: Sequence[Tensor]) -> tuple[list[Tensor], Tensor]:
-    """Return each step's free taps, corrected to give these zeros, and the lowpass's DC gain."""
+    """Return each step's free taps, corrected to give these zeros, and the DC gain as `(1,)`."""
     dtype, device, order = free[0].dtype, free[0].device, max(zeros)
     if not order:
-        return list(free), constant((1.0,), dtype, device)[0]
+        return list(free), constant((1.0,), dtype, device)
     # For each band, the series of both inputs as columns. Input k must vanish from band 1 − k.
     bands = list(table(_start, (ladder, order), dtype, device).unbind(0))
     solved, steps = _solved_steps(ladder, zeros), []
     for k, taps in enumerate(free):
         target = ladder.rungs[k].target
-        own, other = bands[target][:, 1 - target], bands[1 - target][:, 1 - target]
-        moments = table(_moments, (ladder, k, order), dtype, device)
+        own, other = bands[target], bands[1 - target]
         if k in solved:
-            error = _divide(own, other, ladder, order) + moments @ taps
-            taps = taps - table(_fit, (ladder, k, order, zeros[target]), dtype, device) @ error
+            left = _divide(own[:, 1 - target], other[:, 1 - target], ladder, order)
+            solution = table(_solution, (ladder, k, order, zeros[target]), dtype, device)
+            taps = solution @ torch.cat([taps, left])
         elif k < solved[0] and (solved[0] - k) % 2:
-            taps = _steer(taps, moments[0], bands[target][0, target], bands[1 - target][0, target])
-        product = _multiplier(moments @ taps, ladder, order) @ bands[1 - target]
-        bands[target] = bands[target] + product
+            taps = _steer(taps, own[0, target], other[0, target], ladder)
         steps.append(taps)
-    return steps, bands[0][0, 0]
+        # The last step cannot change the DC gain if it predicts, or if it reads no DC.
+        if k + 1 < len(free) or not (target or zeros[1]):
+            series = table(_moments, (ladder, k, order), dtype, device) @ taps
+            bands[target] = torch.addmm(own, _multiplier(series, ladder, order), other)
+    return steps, bands[0][0, :1]
 
 
 def check(ladder: Ladder, zeros: Vector) -> None:
@@ -69,27 +71,31 @@ def interpolator(ladder: Ladder, k: int) -> Array:
     return _fit(ladder, k, order, order)[:, 0]
 
 
-def _steer(taps: Tensor, weights: Tensor, own: Tensor, other: Tensor) -> Tensor:
+def _steer(taps: Tensor, own: Tensor, other: Tensor, ladder: Ladder) -> Tensor:
     """Shift the taps, if need be, so that `own + sum·other` is not near zero."""
-    result = own + weights @ taps * other
+    copies = 2 if ladder.symmetric else 1
+    result = torch.addcmul(own, taps.sum(), other, value=copies)
     near = result.abs() < _LEAST_DIVISOR
     wanted = torch.where(result < 0, -_LEAST_DIVISOR, _LEAST_DIVISOR)
-    shift = torch.where(near, wanted - result, 0) / torch.where(near, other, 1)
-    return taps + shift / weights.sum()
+    shift = (wanted - result) * near / torch.where(near, other, 1)
+    return torch.add(taps, shift, alpha=1 / (copies * sizes(taps.shape)[0]))
 
 
 def _multiplier(series: Tensor, ladder: Ladder, order: int) -> Tensor:
     """Return the matrix that multiplies by a series."""
-    index = table(_differences, (ladder, order), torch.int64, series.device)
-    padded = torch.nn.functional.pad(series, (0, 1))
-    return padded.index_select(0, index.flatten()).view(index.shape)
+    terms = len(_exponents(ladder, order))
+    if terms > 1:
+        index = table(_differences, (ladder, order), torch.int64, series.device)
+        series = torch.nn.functional.pad(series, (0, 1)).index_select(0, index.flatten())
+    return series.view(terms, terms)
 
 
 def _divide(top: Tensor, bottom: Tensor, ladder: Ladder, order: int) -> Tensor:
-    quotient = top / bottom[0]
+    first = bottom if len(_exponents(ladder, order)) == 1 else bottom[:1]
+    quotient = top / first
     # Each round makes one more degree right.
     for _ in range((order - 1) // (2 if ladder.symmetric else 1)):
-        quotient = quotient + (top - _multiplier(bottom, ladder, order) @ quotient) / bottom[0]
+        quotient = quotient + (top - _multiplier(bottom, ladder, order) @ quotient) / first
     return quotient
 
 
@@ -147,6 +153,12 @@ def _fit(ladder: Ladder, k: int, order: int, zeros: int) -> Array:
     fit = np.where(scaled.any(axis=1), fit, 0) / norms
     fit += fit @ (np.eye(used) - moments[:used] @ fit)
     return np.pad(fit, ((0, 0), (0, len(moments) - used)))
+
+
+def _solution(ladder: Ladder, k: int, order: int, zeros: int) -> Array:
+    """Return the matrix from the taps of step k, and then a series, to taps that cancel it."""
+    fit = _fit(ladder, k, order, zeros)
+    return np.hstack([np.eye(len(fit)) - fit @ _moments(ladder, k, order), -fit])
 
 
 def _reaches(ladder: Ladder, k: int, zeros: int) -> bool:
