@@ -148,7 +148,7 @@ def comparable(shape: Iterable[int]) -> tuple[int, ...]:
 
 def sizes(shape: Iterable[int]) -> tuple[int, ...]:
     """Return sizes as plain ints. This specialises a graph to them; under `jit.trace`, `pin` it."""
-    return tuple(map(operator.index, shape))
+    return tuple([operator.index(n) for n in shape])
 
 
 def as_size(shape: Iterable[Any]) -> tuple[int, ...]:

@@ -270,8 +270,6 @@ def _spectra(filters: Filters, size: Sequence[int]) -> Iterator[Tensor]:
 
 def _origin(origin: Any) -> Vector:
     most = _checks.MAX_TAPS
-    if type(origin) is tuple and all([type(n) is int and -most <= n <= most for n in origin]):
-        return origin
     entries = origin.tolist() if hasattr(origin, "tolist") else origin
     entries = entries if isinstance(entries, (list, tuple)) else [entries]
     return tuple([_checks.integer("origin", n, -most, most) for n in entries])

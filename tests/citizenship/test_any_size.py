@@ -97,6 +97,12 @@ def test_export_and_onnx_serve_any_size():
     assert_serves(torch.onnx.export(program, verbose=False), module, SHAPES + TINY)
 
 
+def test_export_of_filters_that_run_axis_by_axis():
+    module = Trip("bior4.4", "mirror")
+    program = torch.export.export(module, (torch.randn(SAMPLE),), dynamic_shapes=AXES)
+    assert_serves(program.module(), module, SHAPES)
+
+
 def test_the_legacy_onnx_exporter_takes_a_learned_bank():
     module, file = Pair(learned(2), "symmetric"), io.BytesIO()
     axes = {name: [0, 2, 3] for name in "xabc"}

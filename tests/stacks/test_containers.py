@@ -153,6 +153,7 @@ def test_a_stationary_transform_is_refused_with_a_way_out(swt, ndim, levels):
 
 @pytest.mark.parametrize("size", [16, 256])
 @pytest.mark.parametrize("kind", [tsb.Pyramid, tsb.PacketTree, tsb.Undecimated, tsb.FourierPyramid])
-def test_contiguous_input_gives_contiguous_bands(kind, size):
-    c = kind("db2", 2, ndim=2)(torch.zeros(2, size, size))
+@pytest.mark.parametrize("dim", [None, (1, 0)])
+def test_contiguous_input_gives_contiguous_bands(kind, size, dim):
+    c = kind("db2", 2, ndim=2, dim=dim)(torch.zeros((size, size, 2) if dim else (2, size, size)))
     assert all(band.is_contiguous() for band in pytree.tree_leaves(c))

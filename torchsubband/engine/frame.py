@@ -144,7 +144,7 @@ class Frame:
         if self._at_end:
             return x
         axes, last = self._axes(x, banded)
-        return x.movedim(last, axes)
+        return x.movedim(last, axes).clone(memory_format=torch.contiguous_format)
 
     def finish(self, x: Tensor) -> Tensor:
         """Convert a signal back to the caller's form, contiguous or channels-last."""

@@ -106,7 +106,9 @@ def _from_batch(y: Tensor, weights: Tensor) -> Tensor:
     bands = sizes(weights.shape)[1]
     if surely(y.shape[1] == bands):
         return y
-    return y.reshape(y.shape[0] * y.shape[1] // bands, bands, *y.shape[2:])
+    # Reshaping an axis of size one would make an exported graph guard on the next size.
+    y = y.squeeze(1) if surely(y.shape[1] == 1) else y.flatten(0, 1)
+    return y.reshape(y.shape[0] // bands, bands, *y.shape[1:])
 
 
 def _split(x: Tensor, weights: Tensor, plan: Plan) -> Tensor:
