@@ -92,14 +92,38 @@ def test_other_banks_are_refused(bank):
         tsb.Pyramid(bank(), mode="orthogonal")
 
 
+class Trip(torch.nn.Module):
+    def __init__(self, name, levels):
+        super().__init__()
+        self.pyramid = tsb.Pyramid(BANKS[name](), levels, mode="orthogonal", ndim=1)
+
+    def forward(self, x):
+        c = self.pyramid(x)
+        bands = [c.low, *[detail[:, 0] for detail in c.details]]
+        return torch.cat([*bands, self.pyramid.inverse(c.map(torch.tanh))], -1)
+
+
+def assert_serves_both_parities(graph, module):
+    for size in (40, 41, 42, 43):
+        x = torch.randn(2, size)
+        assert_close(graph(x), module(x), 1e-5)
+
+
 @pytest.mark.filterwarnings("ignore")
-def test_a_trace_serves_its_parity_and_raises_at_the_other():
-    layer = tsb.nn.SubbandDown("db3", mode="orthogonal", ndim=1)
-    traced, x = torch.jit.trace(layer, torch.rand(1, 12), check_trace=False), torch.rand(1, 20)
-    assert_close(traced(x), layer(x), 1e-6)
-    for size in (19, 4):
+@pytest.mark.parametrize(("name", "size"), [("haar", 24), ("db2", 25), ("db3", 26), ("random", 27)])
+def test_a_trace_serves_both_parities_and_raises_below_the_filters_length(name, size):
+    module = Trip(name, 2)
+    traced = torch.jit.trace(module, torch.rand(2, size), check_trace=False)
+    with torch.jit.optimized_execution(False):
+        assert_serves_both_parities(traced, module)
         with pytest.raises((RuntimeError, IndexError)):
-            traced(x[:, :size])
+            traced(torch.rand(2, 2))
+
+
+def test_an_exported_graph_serves_both_parities():
+    module, free = Trip("db2", 1), {1: torch.export.Dim("size", min=32, max=999)}
+    program = torch.export.export(module, (torch.rand(2, 48),), dynamic_shapes=(free,))
+    assert_serves_both_parities(program.module(), module)
 
 
 def test_a_bank_that_cannot_be_checked_gives_nan():

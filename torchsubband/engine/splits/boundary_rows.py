@@ -42,6 +42,20 @@ def start_rows(rows: Tensor, odd: int) -> tuple[Tensor, Tensor]:
     return basis, (flat.T @ flat - projector).detach().abs().max()
 
 
+def both_start_rows(rows: Tensor) -> Tensor:
+    """Return `start_rows` for `odd` of 0 and of 1, in one shape: `(2, 2, pairs, samples)`.
+
+    Where the even case has a pair fewer, the first whole rows fill it up.
+    """
+    reach = int(rows.shape[1]) // 2 - 1
+    (cut, short), pairs = border_size(reach, 0), border_size(reach, 1)[0]
+    samples, pad = 2 * pairs + reach, torch.nn.functional.pad
+    even = _shifted(rows, pairs, samples, reach)
+    if cut:
+        even = torch.cat([pad(start_rows(rows, 0)[0], (0, samples - short)), even[:, cut:]], 1)
+    return torch.stack([even, pad(start_rows(rows, 1)[0], (0, 1))])
+
+
 def whole_rows(rows: Tensor, size: int) -> Tensor:
     """Return all filters `(2, ⌈size/2⌉, size)` of a signal that is too short for any whole row."""
     pairs = (size + 1) // 2

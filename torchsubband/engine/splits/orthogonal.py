@@ -4,14 +4,14 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from ..._static import if_equal
+from ..._static import as_tensor, if_equal, is_known, surely
 from ..._tracing import is_eager
 from ...filters import EXACT, Filters
 from ...lattice.integer import Vector
 from ..geometry.extents import Region
 from ..geometry.plan import Level
 from .base import Split
-from .boundary_rows import start_rows, whole_rows
+from .boundary_rows import both_start_rows, start_rows, whole_rows
 
 
 class OrthogonalSplit(Split):
@@ -41,13 +41,14 @@ class OrthogonalSplit(Split):
         self._validity = torch.where(defect > 10 * EXACT, torch.nan, 1.0)
         self._start = self._finish(start) if half > 1 else None
         self._ends: dict[int, Tensor | None] = {}
+        self._both_ends: Tensor | None = None
 
     def grid(self, level: Level) -> Vector:
         return self._periodic.grid(level)
 
     def padding(self, level: Level) -> tuple[Region, ...]:
-        [size] = level.size
-        return ((1, ((size // 2, size // 2 + 1, 1),)),) if size % 2 else ()
+        kept, [count] = level.size[0] // 2, self.grid(level)
+        return () if surely(kept == count) else ((1, ((kept, count, 1),)),)
 
     def analyze(self, x: Tensor, level: Level, *, cut: bool = False) -> tuple[Tensor, ...]:
         [size] = level.size
@@ -94,11 +95,16 @@ class OrthogonalSplit(Split):
         """Return `x`, such that an exported graph raises at a size that needs other filters."""
         if size < self._length:
             return if_equal(x, (size,), (int(size),))
-        return if_equal(x, (size % 2, (self._length - 1) // size), (1 if size % 2 else 0, 0))
+        return if_equal(x, ((self._length - 1) // size,), (0,))
 
     def _end(self, size: int) -> Tensor | None:
         """Return the filters at the end of a signal, which is the start of its mirror image."""
-        odd = 1 if size % 2 else 0
+        if not is_known(size):
+            if self._both_ends is None:
+                self._both_ends = self._finish(both_start_rows(self._rows.flip(1)).flip(2, 3))
+            parity = as_tensor(size - size // 2 * 2, self.call.device)
+            return torch.where(parity == 0, self._both_ends[0], self._both_ends[1])
+        odd = size % 2
         if odd not in self._ends:
             self._ends[odd] = None
             if odd or self._start is not None:
