@@ -57,8 +57,6 @@ PARTNERS = {
     },
     "tent-2d": lambda: tsb.load("tent-15", 2),
 }
-# Nothing in these filters alone shows that the other side shares their box.
-DOUBTFUL = {"linear-phase-quincunx"}
 
 
 @pytest.mark.parametrize("name", PARTNERS)
@@ -69,7 +67,7 @@ def test_synthesis_asks_for_a_partner_where_it_matters(name):
     x = signal(bank, 8)
     y = analyze(x, h, lattice, mode="zero", partner=g)
     _, seen = warned(lambda: synthesize(y, g, lattice, mode="zero"))
-    assert len(seen) == (matters or name in DOUBTFUL)
+    assert len(seen) == matters
     assert all("partner=" in str(w.message) for w in seen)
     assert not warned(lambda: synthesize(y, g, lattice, mode="zero", partner=h))[1]
     assert not warned(lambda: synthesize(analyze(x, h, lattice), g, lattice))[1]

@@ -96,7 +96,9 @@ class LinearPhaseBank(Bank):
         return self._sides()[0]
 
     def synthesis_filters(self) -> Filters:
-        return self._sides()[1].reversed()
+        filters = self._sides()[1].reversed()
+        filters._lopsided = False
+        return filters
 
     def arguments(self) -> dict[str, Any]:
         arguments = cascade.arguments(self.lattice, self.axes, self.regular)
