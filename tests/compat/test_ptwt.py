@@ -154,3 +154,12 @@ def test_every_name_of_theirs_is_provided_or_points_somewhere():
 def test_errors_name_the_cause(call, kind, message):
     with pytest.raises(kind, match=message):
         call(torch.rand(16, 16))
+
+
+@pytest.mark.parametrize("order", [(0, 1, 2), (1, 0, 2), (2, 0, 1), (0, 0, 0), (0, 1, 0)])
+@pytest.mark.parametrize("axes", [(-2, -1), (0, 2)])
+def test_bands_that_share_memory_may_be_changed_and_reordered(order, axes):
+    low, details = ours.wavedec2(torch.randn(8, 3, 10).double(), "db2", level=1, axes=axes)
+    details.vertical.mul_(3)
+    coeffs = (low, tuple(details[k] for k in order))
+    assert_same(ours.waverec2(coeffs, "db2", axes), theirs.waverec2(coeffs, "db2", axes))

@@ -66,6 +66,10 @@ _NEAREST = {
     **dict.fromkeys(("matmul_transform", "sparse_math"), _BOUNDARY.format(1)),
     "matmul_transform_2": _BOUNDARY.format(2),
     "matmul_transform_3": _BOUNDARY.format(3),
+    **dict.fromkeys(
+        ("conv_transform_2", "conv_transform_3", "separable_conv_transform"),
+        "the same functions in torchsubband.compat.ptwt itself",
+    ),
     "wavelets_learnable": "torchsubband.load(name, trainable=True) as the wavelet",
 }
 

@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from ... import _checks
+from ..._tracing import is_eager, is_plain
 from ...engine.frame import Dim, resolve_dim
 from .. import _pyramid
 from .._wavelets import max_level, per_axis, read_wavelet
@@ -80,4 +81,19 @@ def join(bands: Sequence[Tensor | None], axis: int) -> Tensor | None:
         return None
     if len(bands) == 1:
         return given[0].unsqueeze(axis)
+    if len(given) == len(bands) and (stack := _stack_in_memory(given, axis)) is not None:
+        return stack
     return torch.stack([torch.zeros_like(given[0]) if b is None else b for b in bands], axis)
+
+
+def _stack_in_memory(bands: Sequence[Tensor], axis: int) -> Tensor | None:
+    """Return bands as one view, if they still lie as `separate` left them and need no gradient."""
+    if not is_eager() or any([not is_plain(band) or band.requires_grad for band in bands]):
+        return None
+    first = bands[0]
+    start, step = first.storage_offset(), bands[1].storage_offset() - first.storage_offset()
+    forms = {(b.untyped_storage(), b.stride(), b.dtype, b.is_conj(), b.is_neg()) for b in bands}
+    offsets = [band.storage_offset() - k * step for k, band in enumerate(bands)]
+    if step < 0 or len(forms) > 1 or set(offsets) != {start}:
+        return None
+    return first.as_strided((len(bands), *first.shape), (step, *first.stride())).movedim(0, axis)

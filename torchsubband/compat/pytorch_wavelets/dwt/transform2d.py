@@ -16,8 +16,9 @@ from .stationary import SWTForward
 
 __all__ = ["DWTForward", "DWTInverse", "SWTForward"]
 
-# Up to this many products of taps, filtering both axes at once costs less than a copy of the bands.
-_FEW_TAPS = 16
+# Up to this many products of taps, filtering both axes at once costs less than a copy of the bands,
+# or else than exchanging two of them where they lie.
+_TAPS_A_COPY, _TAPS_AN_EXCHANGE = 16, 4
 
 
 class DWTForward(WaveletModule):
@@ -45,11 +46,14 @@ class DWTForward(WaveletModule):
 
     def forward(self, x: Tensor) -> tuple[Tensor, list[Tensor]]:
         """Return the lowpass band and the details."""
-        waves, ordered = _in_their_order(self._waves())
-        low, details = decompose(x, waves, 2, self.J, self._engine_mode())
-        return low.contiguous(), [
-            d.contiguous() if ordered else _swapped(d, ours=True) for d in details
-        ]
+        _checks.tensor(x)
+        learns = x.requires_grad or self.bank is not None
+        in_place = is_eager() and not (learns and torch.is_grad_enabled())
+        joined = _joined(waves := self._waves(), _TAPS_AN_EXCHANGE if in_place else _TAPS_A_COPY)
+        low, details = decompose(x, joined or waves, 2, self.J, self._engine_mode())
+        if not joined:
+            details = [_exchange_(d) if in_place else _exchanged(d) for d in details]
+        return low.contiguous(), [detail.contiguous() for detail in details]
 
 
 class DWTInverse(WaveletModule):
@@ -65,31 +69,34 @@ class DWTInverse(WaveletModule):
         low, levels = unpack(coeffs)
         for level in levels:
             _check_level(level)
-        waves, ordered = _in_their_order(self._waves())
-        details = [level if level is None or ordered else _swapped(level) for level in levels]
-        return reconstruct(low, details, waves, 2, self._engine_mode())
+        joined = _joined(waves := self._waves(), _TAPS_A_COPY)
+        details = [level if level is None or joined else _exchanged(level) for level in levels]
+        return reconstruct(low, details, joined or waves, 2, self._engine_mode())
 
 
-def _in_their_order(waves: list[Wave]) -> tuple[list[Wave], bool]:
-    """Return short filters as one 2-D set with cH before cV, and whether that was done."""
+def _joined(waves: list[Wave], most: int) -> list[Wave]:
+    """Return filters of at most so many taps as one 2-D set with cH before cV, or else nothing."""
     down, across = waves[0], waves[-1]
     if not (isinstance(down, Filters) and isinstance(across, Filters)):
-        return waves, False
-    if down.shape[0] * across.shape[0] > _FEW_TAPS:
-        return waves, False
+        return []
+    if down.shape[0] * across.shape[0] > most:
+        return []
     taps = across.taps[:, None, None, :] * down.taps[:, :, None]
-    return [Filters(taps.flatten(0, 1), down.origin + across.origin)], True
+    return [Filters(taps.flatten(0, 1), down.origin + across.origin)]
 
 
-def _swapped(details: Tensor, *, ours: bool = False) -> Tensor:
-    """Turn cV, cH, cD into cH, cV, cD, or back. `ours` says that nobody else holds the tensor."""
+def _exchanged(details: Tensor) -> Tensor:
+    """Turn cV, cH, cD into cH, cV, cD, or back."""
     first, second, both = details.unbind(-3)
-    if not (ours and is_eager()) or details.requires_grad:
-        return torch.stack([second, first, both], -3).contiguous()
+    return torch.stack([second, first, both], -3)
+
+
+def _exchange_(details: Tensor) -> Tensor:
+    first, second = details.select(-3, 0), details.select(-3, 1)
     kept = first.clone()
     first.copy_(second)
     second.copy_(kept)
-    return details.contiguous()
+    return details
 
 
 def _check_level(level: Tensor | None) -> None:
