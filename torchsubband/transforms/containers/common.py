@@ -85,6 +85,12 @@ def unpack(flat: Tensor, parts: Sequence[Part]) -> list[Tensor]:
     return tensors
 
 
+def check_present(bands: Sequence[Tensor | None]) -> None:
+    """Raise if a band is None."""
+    if any([band is None for band in bands]):
+        raise ValueError("a band is None, which only an inverse reads as zeros; give it zeros")
+
+
 def check_source(what: str, **options: tuple[Any, Any]) -> None:
     """Raise if an option that the coefficients remember is not the transform's."""
     for name, (found, expected) in options.items():

@@ -11,14 +11,14 @@ from torch import Tensor
 from ...engine.frame import Dim, resolve_dim
 from ...lattice import integer
 from ...lattice.integer import Matrix, Vector
+from .common import check_present
 
 
 def export(
     low: Tensor, details: list[Tensor], dims: Vector, matrices: tuple[Matrix, ...] | None
 ) -> list[Any]:
     """Return the format of `wavedecn`."""
-    if any(band is None for band in (low, *details)):
-        raise ValueError("a band is None, which only an inverse reads as zeros; give it zeros")
+    check_present([low, *details])
     keys, axis = _keys(len(dims)), min(dims) - 1
     halving = integer.diagonal_matrix((2,) * len(dims))
     if set(matrices or ()) - {halving} or any(band.shape[axis] != len(keys) for band in details):

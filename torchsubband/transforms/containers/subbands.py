@@ -209,8 +209,7 @@ class Subbands(Container):
 
     def _parts(self) -> list[Part]:
         """List each tensor from coarse to fine, with its own axes and its padding."""
-        if any([band is None for band in (self.low, *self.details)]):
-            raise ValueError("a band is None, which only an inverse reads as zeros; give it zeros")
+        common.check_present([self.low, *self.details])
         dims = self._dims()
         if self._layout.padding is None:
             raise ValueError(_LOST.format("which samples are padding"))
