@@ -1,10 +1,10 @@
 """`FIRBank`: fixed filters."""
 
 import warnings
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
@@ -16,7 +16,11 @@ from ..filters import EXACT, Filters, Symmetry, check_declared, round_trip_error
 from ..lattice import LatticeLike
 from ..registry import register
 from .base import Bank
+from .parts.filter_arrays import tabulated
 from .parts.restorable import has_values
+from .parts.rounding import Values
+
+_SIDES = ("analysis_taps", "synthesis_taps")
 
 
 @register
@@ -50,7 +54,7 @@ class FIRBank(Bank):
         synthesis = analysis.reversed() if synthesis is None else synthesis
         self._check("synthesis", synthesis)
         self.approximate = _checks.flag("approximate", approximate)
-        for name, side in (("analysis_taps", analysis), ("synthesis_taps", synthesis)):
+        for name, side in zip(_SIDES, (analysis, synthesis), strict=True):
             taps = side.taps.detach().to(widest(side.taps.device), copy=True)
             self.register_buffer(name, taps.contiguous())
         self._origins = (analysis.origin, synthesis.origin)
@@ -70,10 +74,10 @@ class FIRBank(Bank):
         return not self.approximate and self._error() <= EXACT
 
     def analysis_filters(self) -> Filters:
-        return self._filters(self.analysis_taps, 0)
+        return self._filters(0)
 
     def synthesis_filters(self) -> Filters:
-        filters = self._filters(self.synthesis_taps, 1)
+        filters = self._filters(1)
         reverse = tuple([1 - o - n for o, n in zip(filters.origin, filters.shape, strict=True)])
         same_size = self.analysis_taps.shape == self.synthesis_taps.shape
         filters._lopsided = not same_size or reverse != self._origins[0]
@@ -85,18 +89,14 @@ class FIRBank(Bank):
         return {"lattice": self.lattice, **filters, **marked}
 
     def _split(self, call: Call) -> Split:
-        sides = self._filters(self.analysis_taps, 0), self._filters(self.synthesis_taps, 1)
+        sides = self._filters(0), self._filters(1)
         return FilterSplit(self.lattice.rows, *sides, call, "this FIRBank", reverse=True)
 
     def _tap_builders(self) -> tuple[str, ...]:
         return ()
 
-    def _filters(self, taps: Tensor, side: int) -> Filters:
-        if taps.dtype in (torch.float16, torch.bfloat16) and not taps.requires_grad:
-            # FSDP's `buffer_dtype` and some loaders cast buffers behind the module's back.
-            exact = self._start.get(("analysis_taps", "synthesis_taps")[side], taps)
-            exact = exact.to(widest(taps.device)).to(taps.device)
-            taps = torch.where((exact.to(taps.dtype) == taps).all(), exact, taps)
+    def _filters(self, side: int) -> Filters:
+        taps = self._unrounded(_SIDES[side])
         support, symmetry = self._supports[side], self._symmetries[side]
         return Filters(taps, self._origins[side], support=support, symmetry=symmetry)
 
@@ -117,7 +117,15 @@ class FIRBank(Bank):
     def _error(self) -> float:
         return round_trip_error(self.analysis_filters(), self.synthesis_filters(), self.lattice)
 
+    def _originals(self) -> Iterator[Values]:
+        yield from super()._originals()
+        # A checkpoint may hold another wavelet than this was built with.
+        if self.analysis_taps.shape[:-1] == (2,):
+            for taps in tabulated(self.analysis_taps.shape[1]):
+                yield dict(zip(_SIDES, taps.split(2), strict=True))
+
     def _values_changed(self) -> None:
+        self._keep_exact()
         both = (self.analysis_taps, self.synthesis_taps)
         if not all(map(has_values, both)):
             return

@@ -8,6 +8,7 @@ from torch import Tensor, nn
 
 from ..filters import Filters
 from .base import Bank
+from .parts.restorable import has_values
 from .parts.state import BankState
 
 Module = TypeVar("Module", bound=nn.Module)
@@ -18,8 +19,9 @@ def freeze(module: Module) -> Module:
 
     An ordinary bank builds its taps from its parameters in every call, even if they are not
     trained, since anything may have written to them. In the copy those parameters are buffers. It
-    has the same `state_dict`, and sees what `load_state_dict` brings but no other change to its
-    tensors. Gradients still reach the input, and layers other than banks are copied as they are.
+    has the same `state_dict`, and follows `load_state_dict` and `reset_parameters`, but no other
+    change to its tensors. Gradients still reach the input, and layers other than banks are copied
+    as they are.
 
     >>> frozen = tsb.freeze(tsb.Pyramid(tsb.OrthogonalBank(2), levels=2, ndim=1))
     >>> list(frozen.parameters()), frozen(torch.rand(8)).low.shape
@@ -38,6 +40,7 @@ def freeze(module: Module) -> Module:
             bank.register_buffer(name, parameter.detach())
         if _finish not in bank._load_state_dict_post_hooks.values():
             bank.register_load_state_dict_post_hook(_finish)  # type: ignore[no-untyped-call]
+        bank._refresh = _finish_if_whole
     for bank in banks[::-1]:
         _finish(bank)
     return result
@@ -46,13 +49,21 @@ def freeze(module: Module) -> Module:
 def _finish(bank: Bank, *_: Any) -> None:
     """Replace each method that builds taps by one that returns what it builds now."""
     names = bank._tap_builders()
-    for name in names:
-        vars(bank).pop(name, None)
+    # A holder stays the same module for life, since `PerChannel` keeps a list of them.
+    holders = {name: vars(bank).pop(name, None) or _Finished() for name in names}
     with torch.no_grad():
-        finished = {name: _Finished(getattr(bank, name)()) for name in names}
-    for name, holder in finished.items():
+        results = {name: getattr(bank, name)() for name in names}
+    for name, holder in holders.items():
+        holder.fill(results[name])
         bank.add_module(f"finished_{name.lstrip('_')}", holder)
         vars(bank)[name] = holder
+
+
+def _finish_if_whole(bank: Bank) -> None:
+    """Finish a bank anew, unless a loader has yet to bring some of its tensors."""
+    parts = [part for part in bank.modules() if not isinstance(part, _Finished)]
+    if all([has_values(tensor) for part in parts for tensor in part.buffers(recurse=False)]):
+        _finish(bank)
 
 
 class _Held(NamedTuple):
@@ -65,9 +76,11 @@ class _Held(NamedTuple):
 class _Finished(BankState):
     """Holds the tensors and filters in a method's result as buffers, and returns it when called."""
 
-    def __init__(self, result: Any) -> None:
-        super().__init__()
+    def fill(self, result: Any) -> None:
+        self._buffers.clear()
         self._result = self._hold(result)
+        self._remember()
+        self._exact = self._start
 
     def forward(self) -> Any:
         return self._rebuild(self._result)
@@ -88,7 +101,7 @@ class _Finished(BankState):
             return tuple([self._rebuild(entry) for entry in value])
         if value is None:
             return None
-        taps = getattr(self, value.name)
+        taps = self._unrounded(value.name)
         if not value.attributes:
             return taps
         origin, support, symmetry, lopsided = value.attributes

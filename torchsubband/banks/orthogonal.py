@@ -167,6 +167,7 @@ class OrthogonalBank(Bank):
         is_pair = self.lattice.bands == 2 and self._form is None
         if is_pair and self.stages <= two_channels.MOST_STAGES and has_values(self.delays):
             self._delays_one = self.stages + self.block_angles.numel() > 0 and self._read_delays()
+        super()._values_changed()
 
     def _stage_by_stage(self, box: cascade.Cascade) -> Tensor:
         bands, device = self.lattice.bands, self.angles.device

@@ -7,9 +7,9 @@ import torch
 from torch import Tensor
 
 from .. import _checks, functional
-from ..banks.parts.restorable import Restorable
 from ..design.cosine import pseudo_qmf
 from ..filters import Filters
+from ._fixed import FixedFilters
 
 __all__ = ["PQMF"]
 
@@ -17,7 +17,7 @@ __all__ = ["PQMF"]
 _RUINED = 15
 
 
-class PQMF(Restorable):
+class PQMF(FixedFilters):
     """ParallelWaveGAN's `PQMF`: its arguments, subbands and buffers, so its checkpoints load.
 
     The filters are read from the buffers, and so are the checkpoint's own. As in the original,
@@ -70,14 +70,14 @@ class PQMF(Restorable):
     def analysis(self, x: Tensor) -> Tensor:
         """Split `(B, 1, T)` into `(B, subbands, T // subbands)`."""
         _check_channels(x, 1)
-        filters, skipped = self._aligned(self.analysis_filter[:, 0].flip(1))
+        filters, skipped = self._aligned(self._unrounded("analysis_filter")[:, 0].flip(1))
         y = functional.analyze(x.squeeze(-2), filters, self.subbands, mode="zero")
         return y[..., skipped : skipped + x.shape[-1] // self.subbands].contiguous()
 
     def synthesis(self, x: Tensor) -> Tensor:
         """Merge `(B, subbands, T // subbands)` into `(B, 1, T)`."""
         _check_channels(x, self.subbands)
-        dual, skipped = self._aligned(self.subbands * self.synthesis_filter[0])
+        dual, skipped = self._aligned(self.subbands * self._unrounded("synthesis_filter")[0])
         y = torch.nn.functional.pad(x, (skipped, (dual.shape[0] - 1) // self.subbands - skipped))
         shape = (*x.shape[:-2], self.subbands * x.shape[-1])
         merged = functional.synthesize(

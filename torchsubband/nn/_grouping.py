@@ -13,7 +13,15 @@ from ..engine.splits.base import Call, Split
 from ..engine.splits.direct import FilterSplit
 
 # What every module has, and what says nothing of how a bank builds its taps.
-_NOT_STRUCTURE = {*vars(nn.Module()), "_start", "_assigned", "_named", "_given", "_hidden"}
+_NOT_STRUCTURE = {
+    *vars(nn.Module()),
+    "_start",
+    "_exact",
+    "_assigned",
+    "_fixed",
+    "_given",
+    "_hidden",
+}
 
 
 class Column:
@@ -23,6 +31,7 @@ class Column:
         self.banks = banks
         self._parts = [list(bank.modules()) for bank in banks] if compare else []
         self._alike = compare and all(_alike(self._parts[0], other) for other in self._parts)
+        self._count = sum([len(_tensors(part)) for part in self._parts[0]]) if compare else 0
 
     def split(self, call: Call, inverse: bool) -> FilterSplit | None:
         """Return one side of all the banks as one split, if they are filters on one box."""
@@ -37,6 +46,9 @@ class Column:
     def _stacks(self) -> list[Tensor]:
         """Return each of a bank's tensors for all channels, or none if they differ in shape."""
         rows = [[t for part in parts for t in _tensors(part)] for parts in self._parts]
+        # FSDP 1 and parametrisations take parameters away after the banks were compared.
+        if any([len(row) != self._count for row in rows]):
+            return []
         try:
             return [torch.stack(column) for column in zip(*rows, strict=True)]
         except (RuntimeError, ValueError):
@@ -80,7 +92,10 @@ def grouped_split(factors: list[Column], call: Call, inverse: bool) -> Split | N
     return upright_product(splits) if splits else None
 
 
-def _tensors(module: nn.Module) -> list[Tensor]:
+def _tensors(module: Any) -> list[Tensor]:
+    if vars(module).get("_exact") and not module._parameters:
+        # The stand-in knows the exact values of the first channel alone.
+        return [module._unrounded(name) for name in module._buffers]
     return [t for t in (*module._parameters.values(), *module._buffers.values()) if t is not None]
 
 
@@ -94,7 +109,11 @@ def _alike(first: list[nn.Module], other: list[nn.Module]) -> bool:
     ours = all(type(part).__module__.startswith("torchsubband.") for part in first)
     if not ours or [type(part) for part in first] != [type(part) for part in other]:
         return False
-    return [_structure(part) for part in first] == [_structure(part) for part in other]
+    mine, theirs = [[_structure(part) for part in parts] for parts in (first, other)]
+    # FSDP 1 and `DataParallel` turn parameters into plain attributes, which no stand-in replaces.
+    if any(isinstance(value, Tensor) for part in (*mine, *theirs) for value in part.values()):
+        return False
+    return mine == theirs
 
 
 def _stand_in(module: Any, tensors: Iterator[Tensor], made: dict[Any, Any]) -> Any:

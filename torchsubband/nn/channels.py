@@ -16,6 +16,7 @@ from ..banks import Bank
 from ..banks.parts.filter_arrays import listed_arrays
 from ..banks.parts.lists import BankList
 from ..banks.parts.names import BankLike
+from ..banks.parts.restorable import Restorable
 from ..banks.separable import resolve_bank, resolve_banks
 from ..engine import Mode
 from ..engine.frame import Frame
@@ -27,7 +28,7 @@ from ._shared import check_channels
 _MOST_CHANNELS = 65_536
 
 
-class PerChannel(nn.Module):
+class PerChannel(Restorable):
     """Split each channel with its own bank: `(..., C, *size)` to `(..., C, M, *grid)`.
 
     `SubbandDown`, `SubbandUp` and `SubbandPool` take it in place of a bank. Banks with filters on

@@ -8,6 +8,7 @@ from torch import Tensor, nn
 
 from .. import _checks
 from .._fx import leaf
+from ..banks.parts.restorable import reset
 from ..engine import Mode
 from ..transforms import Subbands
 from ._shared import PyramidLike, check_channels, detail_counts, laid_out_like, resolve_pyramid
@@ -72,9 +73,14 @@ class SubbandConv(nn.Module):
         shape = (bands, out_channels, in_channels // groups, *self.kernel_size)
         self.weight = nn.Parameter(torch.empty(shape))
         self.bias = nn.Parameter(torch.empty(out_channels)) if _checks.flag("bias", bias) else None
-        self.reset_parameters()
+        self._draw_weights()
 
     def reset_parameters(self) -> None:
+        """Draw new weights, and restore the values that the banks were built or loaded with."""
+        reset(self.transform)
+        self._draw_weights()
+
+    def _draw_weights(self) -> None:
         """Draw each band's kernel, and the bias, as `torch.nn.Conv2d` does."""
         bound = 1 / math.sqrt(math.prod(self.weight.shape[2:]))
         for parameter in self.parameters(recurse=False):

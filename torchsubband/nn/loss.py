@@ -5,16 +5,17 @@ from collections.abc import Sequence
 from typing import Literal
 
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
 from .. import _checks
 from .._fx import leaf
+from ..banks.parts.restorable import Restorable
 from ..engine import Mode
 from ..transforms import Subbands
 from ._shared import PyramidLike, resolve_pyramid, widen
 
 
-class SubbandLoss(nn.Module):
+class SubbandLoss(Restorable):
     """`Σ_j w_j Σ |c_j|^p / N`, over the subbands c of `input − target`, which has N samples.
 
     With an orthogonal bank, `p=2` and equal weights it is the mean squared error. Keep the bank

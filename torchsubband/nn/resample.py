@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
 from .. import _checks
 from .._fx import leaf
@@ -13,7 +13,7 @@ from .._modes import ModeLike, call_mode, each_axis, expands, read_mode
 from .._static import pin, sizes
 from ..banks import Bank
 from ..banks.parts.names import BankLike
-from ..banks.parts.restorable import reset
+from ..banks.parts.restorable import Restorable
 from ..banks.separable import resolve_bank
 from ..engine.splits import single
 from ..lattice import integer, layout
@@ -33,7 +33,7 @@ from ._shared import (
 from .channels import PerChannel, channel_banks
 
 
-class _Level(nn.Module):
+class _Level(Restorable):
     """One level of a bank, with its border mode."""
 
     expand = True
@@ -55,10 +55,6 @@ class _Level(nn.Module):
             )
         self.mode: Any = read_mode(mode, self.ndim)
         self.expand = _checks.flag("expand", expand)
-
-    def reset_parameters(self) -> None:
-        """Restore the values that the bank was built or loaded with."""
-        reset(self)
 
     def extra_repr(self) -> str:
         return f"mode={self.mode!r}" + ("" if self.expand else ", expand=False")

@@ -9,7 +9,7 @@ from torch import nn
 
 from .. import _checks, registry
 from ..banks import Bank
-from ..banks.parts.restorable import builder
+from ..banks.parts.restorable import Restorable, builder
 from ..banks.parts.state import hide
 from ..banks.separable import with_ndim
 from . import files, hub
@@ -60,15 +60,10 @@ def load(
         )
     if dtype is not None and not (isinstance(dtype, torch.dtype) and dtype.is_floating_point):
         raise ValueError(f"dtype must be a real floating-point torch.dtype, got {dtype!r}")
-    module = _build(name, trainable)
+    module = _build(name, trainable, persistent)
     if dtype is not None:
         for parameter in module.parameters():
             parameter.data = parameter.data.to(dtype)
-    if not persistent:
-        hide(module)
-    for part in module.modules():
-        if isinstance(part, Bank):
-            part._named = not trainable
     if isinstance(module, Bank):
         return with_ndim(module, ndim)
     if ndim not in (None, getattr(module, "ndim", ndim)):
@@ -84,12 +79,18 @@ def card(name: str | os.PathLike[str]) -> dict[str, Any]:
 
 
 @builder
-def _build(name: str | os.PathLike[str], trainable: bool) -> nn.Module:
+def _build(name: str | os.PathLike[str], trainable: bool, persistent: bool) -> nn.Module:
     if isinstance(name, str) and name.lower() in wavelet_names():
-        return wavelet_bank(name.lower(), trainable)
-    module = files.read(_locate(name)).requires_grad_(trainable)
-    if trainable and not list(module.parameters()):
-        raise ValueError(f"{str(name)!r} holds fixed filters, which cannot be trained")
+        module: nn.Module = wavelet_bank(name.lower(), trainable)
+    else:
+        module = files.read(_locate(name)).requires_grad_(trainable)
+        if trainable and not list(module.parameters()):
+            raise ValueError(f"{str(name)!r} holds fixed filters, which cannot be trained")
+    if not persistent:
+        hide(module)
+    for part in module.modules():
+        if isinstance(part, Restorable):
+            part._fixed = not trainable
     return module
 
 

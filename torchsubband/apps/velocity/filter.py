@@ -73,6 +73,8 @@ class VelocityFilter(Restorable):
     torch.Size([20, 31, 40])
     """
 
+    _fixed = True
+
     def __init__(
         self,
         velocity: Sequence[float] | Tensor,

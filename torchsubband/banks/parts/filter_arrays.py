@@ -1,6 +1,6 @@
 """Two-channel filters as PyWavelets lists them: arrays of one length, with no origin."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -63,6 +63,15 @@ def both_sides(arrays: Sequence[Any]) -> tuple[Filters, Filters]:
     analysis, *given = [torch.nn.functional.pad(pair, (0, pair.shape[1] % 2)) for pair in pairs]
     synthesis = given[0] if given else _alias_cancelling(analysis)
     return centred(analysis), centred(synthesis.flip(1)).reversed()
+
+
+def tabulated(length: int) -> Iterator[Tensor]:
+    """Yield the four filters of each wavelet in PyWavelets that has this length."""
+    import pywt
+
+    for wavelet in map(pywt.Wavelet, pywt.wavelist(kind="discrete")):
+        if wavelet.dec_len == length:
+            yield torch.tensor(wavelet.filter_bank, dtype=torch.float64, device="cpu")
 
 
 def _alias_cancelling(analysis: Tensor) -> Tensor:

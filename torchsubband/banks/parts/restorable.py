@@ -5,8 +5,9 @@ work out again. So it keeps a copy on the CPU, even when it is built on the meta
 """
 
 import contextlib
+import contextvars
 import functools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, Self, TypeVar, cast
 
 import torch
@@ -17,6 +18,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Transformers marks with this each tensor that it has loaded, and then each module as it finishes.
 _LOADED = "_is_hf_initialized"
 
+# Whether a module is being built whose parameters are to go to meta afterwards.
+_deferring = contextvars.ContextVar("torchsubband_deferring", default=False)
+
 
 class Restorable(nn.Module):
     """Keeps the first values of its own tensors, and puts them back wherever they get lost."""
@@ -25,6 +29,8 @@ class Restorable(nn.Module):
     _start: dict[str, Tensor] = {}  # noqa: RUF012
     # The tensors on the meta device that an assignment has replaced, with who knows what.
     _assigned: tuple[str, ...] = ()
+    # Whether its user gave it its values for good, as by loading it without `trainable=True`.
+    _fixed = False
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
@@ -42,6 +48,16 @@ class Restorable(nn.Module):
         True
         """
         reset(self)
+
+    def register_parameter(self, name: str, param: nn.Parameter | None) -> None:
+        super().register_parameter(name, param)
+        if _deferring.get():
+            # Accelerate may have moved it to meta, which must wait until its values are noted.
+            self._parameters[name] = param
+
+    def _is_fixed(self) -> bool:
+        """Whether the way it was built says all there is to say, so that it needs no checkpoint."""
+        return self._fixed and not any([tensor.requires_grad for tensor in self._own().values()])
 
     def _own(self) -> dict[str, Tensor]:
         """Return the parameters and buffers, without those of children."""
@@ -80,16 +96,25 @@ class Restorable(nn.Module):
                 _write(self._own()[name], old)
             else:
                 self._restore(name)
-        if lost:
+        if lost or empties:
             self._values_changed()
         return self
 
     def _convert(self, fn: Callable[[Tensor], Tensor], recurse: bool) -> None:
         super()._apply(fn, recurse)  # type: ignore[no-untyped-call]
 
-    def _load_from_state_dict(self, *args: Any, **kwargs: Any) -> None:
-        super()._load_from_state_dict(*args, **kwargs)
+    def _load_from_state_dict(
+        self, state_dict: dict[str, Any], prefix: str, metadata: dict[str, Any], *args: Any
+    ) -> None:
+        keys, missing = {prefix + name for name in self._own()}, args[1]
+        super()._load_from_state_dict(state_dict, prefix, metadata, *args)
         self._assigned = ()
+        if self._is_fixed() and keys.isdisjoint(state_dict):
+            # A checkpoint from before this module was added will do.
+            missing[:] = [key for key in missing if key not in keys]
+            on_meta = any([tensor.is_meta for tensor in self._own().values()])
+            if on_meta and metadata.get("assign_to_params_buffers"):
+                self.to_empty(device="cpu", recurse=False)
 
     def __setattr__(self, name: str, value: Any) -> None:
         if isinstance(value, Tensor) and not value.is_meta and "_buffers" in vars(self):
@@ -112,11 +137,12 @@ class Restorable(nn.Module):
 
 def reset(module: nn.Module) -> None:
     """Restore the first values of everything in `module` that remembers them."""
-    for part in module.modules():
-        if isinstance(part, Restorable):
-            for name in part._own():
-                part._restore(name)
-            part._values_changed()
+    parts = [part for part in module.modules() if isinstance(part, Restorable)]
+    for part in parts:
+        for name in part._own():
+            part._restore(name)
+    for part in parts[::-1]:
+        part._values_changed()
 
 
 def builder(function: Function) -> Function:
@@ -124,16 +150,32 @@ def builder(function: Function) -> Function:
 
     @functools.wraps(function)
     def build(*args: Any, **kwargs: Any) -> Any:
-        with _real_device() as deferred:
+        given = _given_parts(*args, *kwargs.values())
+        with _real_values() as finish, first_values(given):
             module = function(*args, **kwargs)
-        for part in _new_parts(module, (*args, *kwargs.values())):
+        for part in set(module.modules()) - given:
             if isinstance(part, Restorable):
                 part._remember()
-            if deferred:
-                part.to_empty(device="meta", recurse=False)
+            if finish is not None:
+                finish(part)
         return module
 
     return cast(Function, build)
+
+
+@contextlib.contextmanager
+def first_values(parts: Iterable[nn.Module]) -> Iterator[None]:
+    """Lend these modules their first values for a while, wherever they hold a tensor on meta."""
+    with contextlib.ExitStack() as stack:
+        for part in [part for part in parts if isinstance(part, Restorable)]:
+            for name, tensor in part._own().items():
+                if tensor.is_meta and name in part._start:
+                    held: Any = part._parameters if name in part._parameters else part._buffers
+                    stack.callback(held.__setitem__, name, tensor)
+                    lent = part._start[name].to(tensor.dtype, copy=True)
+                    is_parameter = name in part._parameters
+                    held[name] = nn.Parameter(lent, tensor.requires_grad) if is_parameter else lent
+        yield
 
 
 def has_values(tensor: Any) -> bool:
@@ -149,29 +191,50 @@ def is_sharded(tensor: Any) -> bool:
 def _remembering(init: Callable[..., None]) -> Any:
     @functools.wraps(init)
     def construct(self: Restorable, *args: Any, **kwargs: Any) -> None:
-        with _real_device() as deferred:
+        given = _given_parts(*args, *kwargs.values())
+        with _real_values() as finish, first_values(given):
             init(self, *args, **kwargs)
         self._remember()
-        if deferred:
-            for part in _new_parts(self, (*args, *kwargs.values())):
-                part.to_empty(device="meta", recurse=False)
+        if finish is not None:
+            for part in set(self.modules()) - given:
+                finish(part)
 
     return construct
 
 
 @contextlib.contextmanager
-def _real_device() -> Iterator[bool]:
-    """Build on the CPU if the default device is meta, and say whether it was."""
-    deferred = torch.empty(0).is_meta
-    with torch.device("cpu") if deferred else contextlib.nullcontext():
-        yield deferred
+def _real_values() -> Iterator[Callable[[nn.Module], Any] | None]:
+    """Build on the CPU what the caller wants on meta, and yield what then takes a part there."""
+    on_meta = torch.empty(0).is_meta
+    hooked = not (on_meta or _deferring.get()) and _parameters_go_to_meta()
+    token = _deferring.set(hooked or _deferring.get())
+    try:
+        with torch.device("cpu") if on_meta else contextlib.nullcontext():
+            yield _empty if on_meta else _register_again if hooked else None
+    finally:
+        _deferring.reset(token)
 
 
-def _new_parts(module: nn.Module, arguments: tuple[Any, ...]) -> list[nn.Module]:
-    """Return a module's parts, without those that were handed to it ready-made."""
+def _parameters_go_to_meta() -> bool:
+    """Whether `register_parameter` is patched as by Accelerate's `init_empty_weights`."""
+    probe = nn.Module()
+    probe.register_parameter("value", nn.Parameter(torch.empty(0)))
+    return probe.get_parameter("value").is_meta
+
+
+def _empty(part: nn.Module) -> None:
+    part.to_empty(device="meta", recurse=False)
+
+
+def _register_again(part: nn.Module) -> None:
+    for name, parameter in list(part._parameters.items()):
+        part.register_parameter(name, parameter)
+
+
+def _given_parts(*arguments: Any) -> set[nn.Module]:
+    """Return the modules that a constructor is handed ready-made, and their parts."""
     entries = [e for a in arguments for e in (a if isinstance(a, (list, tuple)) else [a])]
-    given = {part for entry in entries if isinstance(entry, nn.Module) for part in entry.modules()}
-    return [part for part in module.modules() if part not in given]
+    return {part for entry in entries if isinstance(entry, nn.Module) for part in entry.modules()}
 
 
 def _write(tensor: Any, values: Tensor) -> None:

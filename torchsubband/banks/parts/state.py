@@ -3,7 +3,7 @@
 import functools
 import itertools
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from typing import Any, ClassVar
 
 import torch
@@ -11,18 +11,19 @@ from torch import Tensor, nn
 
 from ..._static import widest
 from . import choices
-from .restorable import Restorable, has_values, is_sharded
+from .restorable import has_values, is_sharded
+from .rounding import Unrounded, find_original, is_near
 
 
-class BankState(Restorable):
+class BankState(Unrounded):
     """How a bank's tensors are converted, saved and loaded."""
 
     # The buffers that hold discrete choices. Read them through `choices`.
     _choices: ClassVar[tuple[str, ...]] = ()
-    # Whether it was loaded frozen, so that its user expects the filters of that name.
-    _named = False
     # Whether it had parameters before `freeze` made them buffers.
     _was_learned = False
+    # In a copy made by `freeze`, what builds its taps anew.
+    _refresh: Callable[[Any], None] | None = None
 
     def register_buffer(self, name: str, tensor: Tensor | None, persistent: bool = True) -> None:
         if name in self._choices and tensor is not None and tensor.dtype != choices.DTYPE:
@@ -47,13 +48,16 @@ class BankState(Restorable):
     def _has_no_parameters(self) -> bool:
         return not self._was_learned and next(self.parameters(), None) is None
 
-    def _frozen(self) -> dict[str, Tensor]:
-        """Return the real-valued tensors that are not trained."""
-        return {
-            name: tensor
-            for name, tensor in self._own().items()
-            if tensor.is_floating_point() and not tensor.requires_grad and name not in self._choices
-        }
+    def _is_fixed(self) -> bool:
+        learns = any([tensor.requires_grad for tensor in self._own().values()])
+        return not learns and (self._fixed or self._has_no_parameters())
+
+    def _untrained(self) -> dict[str, Tensor]:
+        return {name: t for name, t in super()._untrained().items() if name not in self._choices}
+
+    def _values_changed(self) -> None:
+        if self._refresh is not None:
+            self._refresh(self)
 
     def _convert(self, fn: Callable[[Tensor], Tensor], recurse: bool) -> None:
         tensors = list(itertools.chain(self.parameters(), self.buffers()))
@@ -63,7 +67,7 @@ class BankState(Restorable):
         # A bank inside this one looks after its own tensors.
         others = (part for part in self.modules() if isinstance(part, BankState) and part != self)
         inner = {id(tensor) for part in others for tensor in part._own().values()} - own
-        narrowed = any(widest(t.device) != torch.float64 for t in self._frozen().values())
+        narrowed = any(widest(t.device) != torch.float64 for t in self._untrained().values())
 
         @functools.wraps(fn)
         def convert(tensor: Tensor) -> Tensor:
@@ -85,15 +89,6 @@ class BankState(Restorable):
         if narrowed:
             self._undo_rounding()
 
-    def _undo_rounding(self) -> bool:
-        """Restore the frozen tensors if they are the first ones rounded, and say if they were."""
-        frozen = self._frozen()
-        same = _are_rounded(frozen, self._start)
-        for name in frozen if same else ():
-            with torch.no_grad():
-                frozen[name].copy_(self._start[name].to(frozen[name].dtype))
-        return same
-
     def _assignments_finished(self, names: tuple[str, ...]) -> None:
         super()._assignments_finished(names)
         self._undo_rounding()
@@ -113,31 +108,26 @@ class BankState(Restorable):
         own = self._own()
         given = {name: state_dict[prefix + name] for name in own if prefix + name in state_dict}
         given = {name: value for name, value in given.items() if isinstance(value, Tensor)}
-        state_dict.update({prefix + name: value for name, value in self._exact(given).items()})
+        state_dict.update({prefix + name: value for name, value in self._mended(given).items()})
         self._widen_parameters(state_dict, prefix)
-        missing, before = args[1], len(args[1])
         super()._load_from_state_dict(state_dict, prefix, metadata, *args)
-        if not given and self._has_no_parameters():
-            # The constructor gave the whole bank, so a checkpoint from before it was added will do.
-            missing[before:] = [key for key in missing[before:] if key[len(prefix) :] not in own]
-            if metadata.get("assign_to_params_buffers") and any(t.is_meta for t in own.values()):
-                self.to_empty(device="cpu", recurse=False)
         if given:
             self._values_changed()
             self._warn_if_replaced(prefix)
 
-    def _exact(self, given: dict[str, Tensor]) -> dict[str, Tensor]:
+    def _mended(self, given: dict[str, Tensor]) -> dict[str, Tensor]:
         """Return a checkpoint's entries without what averaging or a cast has done to them."""
-        frozen = {name: tensor for name, tensor in self._frozen().items() if name in given}
-        found = {name: given[name] for name in frozen}
-        # The first values come first, because a loader may have written into the present ones.
-        known = next((ours for ours in (self._start, frozen) if _are_rounded(found, ours)), found)
+        present = {name: tensor for name, tensor in self._untrained().items() if name in given}
+        found = {name: given[name] for name in present}
+        # The present values come last, because a loader may have written into them.
+        candidates = itertools.chain(self._originals(), [present])
+        known = find_original(found, candidates, self._narrow_dtypes) or found
         entries = {
             name: known[name]
             .detach()
             .to(widest(given[name].device))
             .to(given[name].device, copy=True)
-            for name, tensor in frozen.items()
+            for name, tensor in present.items()
             if tensor.dtype == widest(tensor.device) and has_values(given[name])
         }
         for name in given.keys() & self._held_choices().keys():
@@ -155,11 +145,10 @@ class BankState(Restorable):
 
     def _warn_if_replaced(self, prefix: str) -> None:
         own = self._own()
-        is_fixed = self._named or self._has_no_parameters()
-        if not is_fixed or any(t.requires_grad or not has_values(t) for t in own.values()):
+        if not self._is_fixed() or not all(map(has_values, own.values())):
             return
         # An average of equal values differs from them in the last bits.
-        if not all(_is_near(own[name], self._start.get(name, own[name]), 1e-6) for name in own):
+        if not all(is_near(own[name], self._start.get(name, own[name]), 1e-6) for name in own):
             where = f" at {prefix[:-1]!r}" if prefix else ""
             warnings.warn(
                 f"the checkpoint holds other filters than the fixed {type(self).__name__}{where} "
@@ -195,23 +184,3 @@ def whole_state(module: nn.Module) -> dict[str, Tensor]:
     for name, tensor in state.items():
         unique.setdefault(id(tensor), (name, discrete.get(id(tensor), tensor)))
     return dict(unique.values())
-
-
-def _are_rounded(found: Mapping[str, Tensor], known: Mapping[str, Tensor]) -> bool:
-    """Whether `found` is what `known` would be after a trip through a narrower dtype."""
-    pairs = [(tensor, known.get(name)) for name, tensor in found.items()]
-    if not all(has_values(a) and b is not None and has_values(b) for a, b in pairs):
-        return False
-    values = {name: tensor.detach().cpu().double() for name, tensor in found.items()}
-    # The dtype that they have now may be wider than the one that they went through.
-    for dtype in (torch.bfloat16, torch.float16, torch.float32):
-        if all(torch.equal(tensor.to(dtype).double(), tensor) for tensor in values.values()):
-            eps, least = torch.finfo(dtype).eps, torch.finfo(dtype).tiny
-            if all(_is_near(values[name], known[name], eps, eps * least) for name in values):
-                return True
-    return False
-
-
-def _is_near(a: Tensor, b: Tensor, relative: float, absolute: float = 1e-12) -> bool:
-    a, b = (tensor.detach().cpu().double() for tensor in (a, b))
-    return a.shape == b.shape and torch.allclose(a, b, relative, absolute)

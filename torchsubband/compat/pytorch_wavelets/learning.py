@@ -6,6 +6,7 @@ import torch
 from torch import Tensor, nn
 
 from ...banks import Bank, SeparableBank
+from ...banks.parts.restorable import first_values, has_values
 from ...zoo import load
 from ...zoo.wavelets import wavelet_names
 from .._wavelets import named_filters
@@ -31,13 +32,15 @@ def unfreeze(model: Model, *, dtype: torch.dtype | None = None) -> Model:
     """
     modules = [module for module in _wavelet_modules(model) if module.bank is None]
     # Every wavelet is found and built before any module changes.
-    names = [[_name(pair, m._inverse) for pair in m._stored_pairs()] for m in modules]
+    with first_values(modules):
+        names = [[_name(pair, m._inverse) for pair in m._stored_pairs()] for m in modules]
     banks: dict[str, Bank] = {
         name: load(name, trainable=True, dtype=dtype) for own in names for name in own
     }
     for module, own in zip(modules, names, strict=True):
         bank = banks[own[0]] if len(set(own)) == 1 else SeparableBank(*map(banks.get, own))
-        module.bank = bank.to(module._stored_pairs()[0].device)
+        on_meta = any([parameter.is_meta for parameter in bank.parameters()])
+        module.bank = bank if on_meta else bank.to(next(module.buffers()).device)
     return model
 
 
@@ -46,7 +49,13 @@ def refreeze(model: Model) -> Model:
 
     Its checkpoints then load strictly in pytorch_wavelets, with the learned filters.
     """
-    for module in _wavelet_modules(model):
+    modules = _wavelet_modules(model)
+    if not all([has_values(t) for m in modules for t in (*m.parameters(), *m.buffers())]):
+        raise ValueError(
+            "refreeze needs whole tensors, and these are sharded or on meta; load the full "
+            "state_dict into a plain copy of the model, and refreeze that"
+        )
+    for module in modules:
         module._follow_bank()
         module.bank = None
     return model

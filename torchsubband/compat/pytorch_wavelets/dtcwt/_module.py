@@ -10,10 +10,11 @@ from torch import Tensor, nn
 
 from .... import _checks
 from ....banks.parts.filter_arrays import is_array
-from ....banks.parts.restorable import Restorable
+from ....banks.parts.restorable import has_values
 from ....engine.splits.base import make_call
 from ....transforms.dual_tree.level import TreeLevel
 from ....transforms.pairs import real_frame
+from ..._fixed import FixedFilters
 from ..dwt._module import same_taps
 from . import _tables
 
@@ -31,7 +32,7 @@ _MODES = (
 )
 
 
-class TreeModule(Restorable):
+class TreeModule(FixedFilters):
     """One direction of a dual tree. Each filter is a column `(1, 1, length, 1)`, reversed."""
 
     _inverse: ClassVar[bool] = False
@@ -50,7 +51,7 @@ class TreeModule(Restorable):
             raise ValueError(problem)
         self._names = tuple(tables)
         for name, taps in tables.items():
-            column = taps.to(torch.get_default_device(), torch.get_default_dtype())
+            column = taps.to(torch.get_default_device(), self._dtype())
             if self._scatters:
                 self.register_parameter(name, nn.Parameter(column, requires_grad=False))
             else:
@@ -86,7 +87,7 @@ class TreeModule(Restorable):
     def _levels(self, like: Tensor, count: int) -> list[TreeLevel]:
         """Return the levels of the analysis, or those whose transposes invert it."""
         call = make_call(real_frame(like, None, 2, type(self).__name__), like, "mirror")
-        filters = [getattr(self, name).flatten().to(call.dtype) for name in self._names]
+        filters = [self._unrounded(name).flatten().to(call.dtype) for name in self._names]
         first, later = filters[: self._kinds], filters[self._kinds :]
         length = max([int(taps.shape[0]) for taps in first])
         first = [nn.functional.pad(f, ((length - int(f.shape[0])) // 2,) * 2) for f in first]
@@ -101,8 +102,8 @@ class TreeModule(Restorable):
         return levels
 
     def _load_from_state_dict(self, state_dict: dict[str, Any], prefix: str, *args: Any) -> None:
-        stored = {name: state_dict.get(prefix + name) for name in self._names}
-        tables = {k: v for k, v in stored.items() if isinstance(v, Tensor) and not v.is_meta}
+        stored: dict[str, Any] = {name: state_dict.get(prefix + name) for name in self._names}
+        tables = {k: v for k, v in stored.items() if has_values(v)}
         if problem := _problem(tables):
             args[-1].append(prefix + problem)
             return

@@ -1,6 +1,6 @@
 """`WaveletModule`: filters kept in the buffers that pytorch_wavelets' checkpoints hold."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, ClassVar, TypeAlias
 
 import torch
@@ -8,10 +8,12 @@ from torch import Tensor
 
 from ...._modes import call_mode, read_mode
 from ....banks import Bank
-from ....banks.parts.filter_arrays import listed_arrays, stack_pair
-from ....banks.parts.restorable import Restorable, has_values
+from ....banks.parts.filter_arrays import listed_arrays, stack_pair, tabulated
+from ....banks.parts.restorable import first_values, has_values
+from ....banks.parts.rounding import Values
 from ....filters import Filters
 from ....zoo import to_pywt
+from ..._fixed import FixedFilters
 from ..._wavelets import Wave, named_filters, per_axis
 
 WaveLike: TypeAlias = str | Bank | Sequence[Any] | Any
@@ -20,7 +22,7 @@ WaveLike: TypeAlias = str | Bank | Sequence[Any] | Any
 _ULPS = 4
 
 
-class WaveletModule(Restorable):
+class WaveletModule(FixedFilters):
     """One direction of a wavelet, along `_ndim` axes.
 
     The buffers hold the reversed analysis filters, or else the synthesis filters, and are what
@@ -39,7 +41,7 @@ class WaveletModule(Restorable):
         self._engine_mode()
         self.register_module("bank", wave if isinstance(wave, Bank) else None)
         for name, taps in self._buffers_of(wave).items():
-            self.register_buffer(name, taps.to(torch.get_default_dtype()))
+            self.register_buffer(name, taps.to(self._dtype()))
 
     def extra_repr(self) -> str:
         return ", ".join(f"{key}={vars(self)[key]!r}" for key in ("J", "mode") if key in vars(self))
@@ -68,7 +70,7 @@ class WaveletModule(Restorable):
 
     def _stored_pairs(self) -> list[Tensor]:
         """Return the buffers as `(2, length)`, in the order of the axes."""
-        pairs = [stack_pair([getattr(self, name) for name in names]) for names in self._names()]
+        pairs = [stack_pair([self._unrounded(n) for n in names]) for names in self._names()]
         return pairs[::-1] if self._first_pair_last else pairs
 
     def _buffers_of(self, wave: WaveLike) -> dict[str, Tensor]:
@@ -101,6 +103,12 @@ class WaveletModule(Restorable):
             )
         return [stack_pair(arrays[i : i + 2]) for i in range(0, len(arrays), 2)]
 
+    def _originals(self) -> Iterator[Values]:
+        yield from super()._originals()
+        # A checkpoint may hold another wavelet than this was built with.
+        for taps in tabulated(getattr(self, self._names()[0][0]).numel()):
+            yield self._buffers_of(taps[2:] if self._inverse else taps[:2])
+
     def _follow_bank(self) -> None:
         """Set the buffers to the bank's present filters."""
         if self.bank is not None and all(map(has_values, (*self.parameters(), *self.buffers()))):
@@ -115,18 +123,18 @@ class WaveletModule(Restorable):
     def _load_from_state_dict(self, state_dict: dict[str, Any], prefix: str, *args: Any) -> None:
         """Take a checkpoint of fixed filters for a bank, provided that they are the bank's."""
         if self.bank is not None and not any(k.startswith(f"{prefix}bank.") for k in state_dict):
+            with first_values(self.bank.modules()):
+                own, state = self._buffers_of(self.bank), self.bank.state_dict()
             stored = {
-                name: (state_dict[prefix + name], taps)
-                for name, taps in self._buffers_of(self.bank).items()
-                if prefix + name in state_dict
+                name: state_dict[prefix + name] for name in own if prefix + name in state_dict
             }
-            if others := [name for name, pair in stored.items() if not same_taps(*pair)]:
+            if others := [name for name in stored if not same_taps(stored[name], own[name])]:
                 args[-1].append(
                     f"{prefix}{others[0]} in the checkpoint is not a filter of this module's bank; "
                     "build the module with a wavelet's name, load, and then call unfreeze"
                 )
             if stored:
-                state_dict.update(self.bank.state_dict(prefix=f"{prefix}bank."))
+                state_dict.update({f"{prefix}bank.{key}": value for key, value in state.items()})
         super()._load_from_state_dict(state_dict, prefix, *args)
 
 
