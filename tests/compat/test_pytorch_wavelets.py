@@ -43,6 +43,12 @@ def test_modules_equal_theirs(kind, ndim):
         assert_same(*[inverse((yl, yh)) for inverse in inverses], 2e-5)
 
 
+@pytest.mark.parametrize("wave", ["db1", "db2", "db3"])
+def test_a_large_image_equals_theirs(wave):
+    x = torch.randn(2, 1, 130, 131)
+    assert_same(ours.DWT(2, wave)(x), theirs.DWT(2, wave)(x), 2e-5)
+
+
 def test_defaults_and_aliases_are_theirs():
     x = torch.randn(1, 2, 5, 6).contiguous(memory_format=torch.channels_last)
     assert_same(ours.DWT()(x), theirs.DWT()(x), 1e-6)
@@ -162,6 +168,7 @@ def test_stationary_levels_are_those_of_pywavelets():
         (lambda: ours.SWTInverse(mode="zero"), ValueError, "Undecimated"),
         (lambda: ours.unfreeze(theirs.DWT()), ValueError, "holds no DWT"),
         (lambda: ours.unfreeze(ours.DWT(wave=[[1, 2], [3, 4]])), ValueError, "with a bank"),
+        (lambda: ours.dtcwt.lowlevel, NotImplementedError, "DTCWTForward"),
         (lambda: ours.dwt.lowlevel, NotImplementedError, "functional"),
     ],
 )

@@ -19,6 +19,8 @@ __all__ = ["DWTForward", "DWTInverse", "SWTForward"]
 # Up to this many products of taps, filtering both axes at once costs less than a copy of the bands,
 # or else than exchanging two of them where they lie.
 _TAPS_A_COPY, _TAPS_AN_EXCHANGE = 16, 4
+# With fewer samples, the calls of an exchange cost more than any arithmetic.
+_SAMPLES_FOR_AN_EXCHANGE = 2**15
 
 
 class DWTForward(WaveletModule):
@@ -47,8 +49,8 @@ class DWTForward(WaveletModule):
     def forward(self, x: Tensor) -> tuple[Tensor, list[Tensor]]:
         """Return the lowpass band and the details."""
         _checks.tensor(x)
-        learns = x.requires_grad or self.bank is not None
-        in_place = is_eager() and not (learns and torch.is_grad_enabled())
+        learns = torch.is_grad_enabled() and (x.requires_grad or self.bank is not None)
+        in_place = is_eager() and not learns and x.numel() >= _SAMPLES_FOR_AN_EXCHANGE
         joined = _joined(waves := self._waves(), _TAPS_AN_EXCHANGE if in_place else _TAPS_A_COPY)
         low, details = decompose(x, joined or waves, 2, self.J, self._engine_mode())
         if not joined:
