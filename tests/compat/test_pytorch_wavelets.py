@@ -103,6 +103,17 @@ def test_a_bank_for_each_axis_is_saved_as_four_filters():
     assert_same(ours.unfreeze(ours.DWT(2, tsb.to_pywt("db2")))(x), ours.DWT(2, "db2")(x), 1e-5)
 
 
+@pytest.mark.parametrize("mode", ["zero", "per"])
+@pytest.mark.parametrize("name", ["shifted", "qmf-9", "qmf-8a", "tent-15", "smooth-8"])
+def test_a_bank_gives_what_its_saved_filters_give_there(name, mode):
+    db2 = tsb.load("db2").analysis_filters().taps
+    bank = tsb.FIRBank(2, tsb.Filters(db2, 1)) if name == "shifted" else tsb.load(name)
+    wavelet, x = tsb.to_pywt(bank), torch.randn(1, 1, 31, 32)
+    expected = theirs.DWT(1, wavelet, mode)(x)
+    assert_same(ours.DWT(1, bank, mode)(x), expected, 1e-5)
+    assert_same(ours.IDWT(bank, mode)(expected), theirs.IDWT(wavelet, mode)(expected), 1e-5)
+
+
 def test_another_wavelets_checkpoint_is_refused_by_a_bank():
     model = network(ours, tsb.load("db4", trainable=True))
     with pytest.raises(RuntimeError, match="not a filter of this module's bank"):

@@ -8,10 +8,11 @@ from torch import Tensor
 
 from ...._modes import call_mode, read_mode
 from ....banks import Bank
-from ....banks.parts.filter_arrays import listed_arrays, stack_pair, tabulated
+from ....banks.parts.filter_arrays import centred, listed_arrays, stack_pair, tabulated
 from ....banks.parts.restorable import first_values, has_values
 from ....banks.parts.rounding import Values
 from ....filters import Filters
+from ....transforms.depth import filter_lengths
 from ....zoo import to_pywt
 from ..._fixed import FixedFilters
 from ..._wavelets import Wave, named_filters, per_axis
@@ -33,6 +34,8 @@ class WaveletModule(FixedFilters):
     _inverse: ClassVar[bool]
     # Whether the pair named "col" runs along the width, as it does in the decimated transform.
     _first_pair_last = True
+    # Whether the bank's filters have to be padded to lie as a wavelet's do, and as the buffers say.
+    _off_centre = False
     bank: Bank | None
 
     def __init__(self, wave: WaveLike, mode: str) -> None:
@@ -42,6 +45,9 @@ class WaveletModule(FixedFilters):
         self.register_module("bank", wave if isinstance(wave, Bank) else None)
         for name, taps in self._buffers_of(wave).items():
             self.register_buffer(name, taps.to(self._dtype()))
+        if isinstance(wave, Bank):
+            lengths = [pair.shape[1] for pair in self._pairs(wave)]
+            self._off_centre = sorted(lengths) != sorted(filter_lengths(wave))
 
     def extra_repr(self) -> str:
         return ", ".join(f"{key}={vars(self)[key]!r}" for key in ("J", "mode") if key in vars(self))
@@ -60,6 +66,9 @@ class WaveletModule(FixedFilters):
 
     def _waves(self) -> list[Wave]:
         """Return what filters each axis, in the order of the axes."""
+        if self.bank is not None and self._off_centre:
+            factors = [_centred_side(part, self._inverse) for part in self.bank._axis_factors()]
+            return [*factors] * (self._ndim // len(factors))
         if self.bank is not None:
             return per_axis(self.bank, self._ndim)
         # Of an odd length, the inverse has its extra tap on the other side.
@@ -136,6 +145,15 @@ class WaveletModule(FixedFilters):
             if stored:
                 state_dict.update({f"{prefix}bank.{key}": value for key, value in state.items()})
         super()._load_from_state_dict(state_dict, prefix, *args)
+
+
+def _centred_side(bank: Bank, inverse: bool) -> Filters:
+    """Return the analysis or the reversed synthesis filters, padded as `to_pywt` pads them."""
+    sides = [bank.analysis_filters(), bank.synthesis_filters().reversed()]
+    half = max([max(-side.origin[0], side.origin[0] + side.shape[0]) for side in sides])
+    side = sides[int(inverse)]
+    margins = (half + side.origin[0], half - side.origin[0] - side.shape[0])
+    return centred(torch.nn.functional.pad(side.taps, margins))
 
 
 def same_taps(stored: Tensor, exact: Tensor) -> bool:
