@@ -1,6 +1,5 @@
 """The CPU kernels against the portable back end, which other tests hold to direct sums."""
 
-import numpy as np
 import pytest
 import torch
 from oracles import LATTICES, assert_close, fitting_size, randomize
@@ -53,7 +52,7 @@ def _guarded_memory(monkeypatch):
             copies[i].fill_(torch.nan)
 
         def poisoned(count):
-            scratch.append(np.full(count + 2 * 4096, 0xFF, np.uint8))
+            scratch.append(torch.full((count + 2 * 4096,), 0xFF, dtype=torch.uint8))
             return scratch[0][4096:-4096]
 
         with monkeypatch.context() as patch:
@@ -114,6 +113,15 @@ def test_mirror_across_strips(name, size):
 def test_mixed_factors(factors):
     bank = tsb.SeparableBank(*[lattice and orthogonal(lattice, 2) for lattice in factors])
     assert_paths_agree(bank, (9, 14, 40))
+
+
+@pytest.mark.parametrize("dtype", [torch.float32, torch.float64])
+@pytest.mark.parametrize("step", [4, 8])
+def test_vector_copies_from_every_component(step, dtype):
+    analysis = orthogonal(step, 1).analysis_filters()
+    for origin in range(-step, 0):
+        bank = tsb.FIRBank(step, tsb.Filters(analysis.taps.detach(), origin))
+        assert_paths_agree(bank, (19 * step + 3,), dtype=dtype)
 
 
 def test_four_axes():

@@ -5,19 +5,18 @@ import functools
 import math
 import mmap
 import threading
+from array import array
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import torch
-from numpy.typing import NDArray
 from torch import Tensor
 
 from ....lattice.integer import Vector
 from ...geometry.plan import Plans
 from ..interface import Bands, Taps, count_axes, empty_bands
 from . import loops, native, program, threads
-from .builder import address
 from .program import Compiled, Operation
 from .records import SPACING
 
@@ -47,18 +46,21 @@ def synthesis(plans: Plans, bands: Bands, taps: Taps, size: Vector) -> Tensor:
 
 
 def tap_gradient(plans: Plans, x: Tensor, bands: Bands, taps: Taps) -> Taps:
-    total, gradients = _run("tap_gradient", plans, _dense(x), _readable(plans, bands), taps), []
-    for factor in taps:
-        count = factor.shape[-2] * factor.shape[-1]
+    shares = _run("tap_gradient", plans, _dense(x), _readable(plans, bands), taps)
+    counts = [factor.shape[-2] * factor.shape[-1] for factor in taps]
+    total = np.frombuffer(shares).reshape(-1, math.prod(taps[0].shape[:-2]), sum(counts)).sum(0)
+    gradients = []
+    for factor, count in zip(taps, counts, strict=True):
         own, total = total[:, :count], total[:, count:]
         gradients.append(torch.tensor(own.reshape(factor.shape), dtype=x.dtype, device=x.device))
     return tuple(gradients)
 
 
-def _run(
-    operation: Operation, plans: Plans, x: Tensor, bands: Bands, taps: Taps
-) -> NDArray[np.float64]:
-    """Run an operation, and return the taps' gradient as `(groups, taps)` if that is the one."""
+def _run(operation: Operation, plans: Plans, x: Tensor, bands: Bands, taps: Taps) -> "array[float]":
+    """Run an operation. For the taps' gradient, return each chunk's share, `(groups, taps)`.
+
+    The records are the standard library's arrays, which cost a fraction of NumPy's to make.
+    """
     (batch, *shape), shapes = x.shape, tuple([tuple(factor.shape[-2:]) for factor in taps])
     woven = not bands[0].is_contiguous()
     taps, groups = tuple([_dense(factor) for factor in taps]), math.prod(taps[0].shape[:-2])
@@ -68,24 +70,20 @@ def _run(
     _check(code, x, bands, taps)
     count = sum([math.prod(pair) for pair in shapes]) if operation == "tap_gradient" else 0
     parts, chunks = _shares(x.numel(), groups * count)
-    gradients = np.zeros((parts * chunks, groups, count))
-    counters = np.zeros(SPACING * (1 + parts), np.int64)
+    gradients = array("d", bytes(8 * parts * chunks * groups * count))
+    counters = array("q", bytes(8 * SPACING * (1 + parts)))
     scratch = _scratch(parts * code.scratch_bytes)
     low, item = bands[0].data_ptr(), bands[0].numel() // batch
     if len(bands) == 1:
         details, details_item = low + item // bands[0].shape[1] * x.itemsize, item
     else:
         details, details_item = bands[1].data_ptr(), bands[1].numel() // batch
-    work = np.array(
-        [
-            *(code.address, x.data_ptr(), low, details, x.numel() // batch, item, details_item),
-            *(groups, (1 if several else batch) * code.strips, parts, chunks, address(counters)),
-            *(address(scratch), address(gradients), *[factor.data_ptr() for factor in taps]),
-        ],
-        np.int64,
-    )
-    threads.run(_kernel(x.itemsize)[0], address(work), parts)
-    return np.asarray(gradients.sum(0) if count else gradients[0])
+    places = (code.address, x.data_ptr(), low, details, x.numel() // batch, item, details_item)
+    tasks = (groups, (1 if several else batch) * code.strips, parts, chunks)
+    working = (counters.buffer_info()[0], scratch.data_ptr(), gradients.buffer_info()[0])
+    work = array("q", (*places, *tasks, *working, *[factor.data_ptr() for factor in taps]))
+    threads.run(_kernel(x.itemsize)[0], work.buffer_info()[0], parts)
+    return gradients
 
 
 def _check(code: Compiled, x: Tensor, bands: Bands, taps: Taps) -> None:
@@ -120,15 +118,13 @@ def _kernel(itemsize: int) -> tuple[Any, Any]:
     return ctypes.CFUNCTYPE(None, ctypes.c_void_p)(owner.address), owner
 
 
-def _scratch(count: int) -> NDArray[np.uint8]:
-    """Return at least `count` bytes that start on a cache line."""
-    kept: NDArray[np.uint8] | None = getattr(_local, "scratch", None)
-    if kept is not None and len(kept) >= count:
-        return kept
-    memory = np.empty(count + 64, np.uint8)
-    memory = memory[-address(memory) % 64 :]
-    if count <= _MOST_KEPT_BYTES:
-        _local.scratch = memory
+def _scratch(count: int) -> Tensor:
+    """Return at least `count` bytes. PyTorch starts them on a cache line."""
+    memory: Tensor | None = getattr(_local, "scratch", None)
+    if memory is None or memory.numel() < count:
+        memory = torch.empty(count, dtype=torch.uint8, device="cpu")
+        if count <= _MOST_KEPT_BYTES:
+            _local.scratch = memory
     return memory
 
 

@@ -1,6 +1,7 @@
 """The compiled copies between a stored plane and the channels of the scratch memory."""
 
 import dataclasses
+from typing import Any
 
 from .native import (
     NO,
@@ -25,6 +26,7 @@ from .simd import lanes, load, store, unweave, weave
 Range = tuple[int, int, int, int, int, bool]
 # A place, and the distance between its rows.
 Rows = tuple[int, int]
+Four = tuple[Any, Any, Any, Any]
 
 
 @dataclasses.dataclass
@@ -177,14 +179,10 @@ def copy(
     rows, position, count, step, gap = shape
     block = quotient(position, step)
     first, blocks, done = position - block * step, quotient(count, step), 0
-    if weight == 1 and not adds and blocks >= lanes(memory) and (step <= 2 or step == 4):
-        slots = (
-            _channel(spread[0] + block, first, step, gap),
-            _channel(spread[0] + block, first + 1, step, gap),
-            _channel(spread[0] + block, first + 2, step, gap),
-            _channel(spread[0] + block, first + 3, step, gap),
+    if weight == 1 and not adds and blocks >= lanes(memory) and step <= 8 and not step & (step - 1):
+        _vectors(
+            memory, stored, (spread[0] + block, spread[1]), (rows, first, blocks, step, gap), inward
         )
-        _vectors(memory, stored, slots, spread[1], rows, blocks, step, inward)
         done = blocks
     for c in range(min(step, count - done * step)):
         left = blocks - done + (c < count - blocks * step)
@@ -203,21 +201,20 @@ def _channel(slot: int, component: int, step: int, gap: int) -> int:
 def _vectors(
     memory: Pointer,
     stored: Rows,
-    slots: tuple[int, int, int, int],
-    pitch: int,
-    rows: int,
-    blocks: int,
-    step: int,
+    spread: Rows,
+    shape: tuple[int, int, int, int, int],
     inward: bool,
 ) -> None:
-    n = lanes(memory)
-    c1, c2, c3, last = slots[1] - slots[0], slots[2] - slots[0], slots[3] - slots[0], blocks - n
-    turns = (blocks + n - 1) // n
+    """Copy whole blocks of 1, 2, 4 or 8 samples, which begin at the component `first`."""
+    (rows, first, blocks, step, gap), n = shape, lanes(memory)
+    start, last, turns = first * gap, blocks - n, (blocks + n - 1) // n
+    c1, c2 = _channel(-start, first + 1, step, gap), _channel(-start, first + 2, step, gap)
+    c3, c4 = _channel(-start, first + 3, step, gap), _channel(-start, first + 4, step, gap)
+    c5, c6 = _channel(-start, first + 5, step, gap), _channel(-start, first + 6, step, gap)
+    c7 = _channel(-start, first + 7, step, gap)
     for row in range(rows):
-        far, near = (
-            moved(memory, stored[0] + row * stored[1]),
-            moved(memory, slots[0] + row * pitch),
-        )
+        far = moved(memory, stored[0] + row * stored[1])
+        near = moved(memory, spread[0] + start + row * spread[1])
         if step == 1:
             source, target = (far, near) if inward else (near, far)
             for turn in range(turns):
@@ -235,26 +232,66 @@ def _vectors(
                 x0, x1 = weave(load(near, i), load(near, c1 + i))
                 store(far, 2 * i, x0)
                 store(far, 2 * i + n, x1)
+        elif step == 4 and inward:
+            for turn in range(turns):
+                i = min(turn * n, last)
+                _spread_four(moved(near, i), (ZERO, c1, c2, c3), _load_four(moved(far, 4 * i)))
+        elif step == 4:
+            for turn in range(turns):
+                i = min(turn * n, last)
+                _store_four(moved(far, 4 * i), _collect_four(moved(near, i), (ZERO, c1, c2, c3)))
         elif inward:
             for turn in range(turns):
                 i = min(turn * n, last)
-                even0, odd0 = unweave(load(far, 4 * i), load(far, 4 * i + n))
-                even1, odd1 = unweave(load(far, 4 * i + 2 * n), load(far, 4 * i + 3 * n))
-                (x0, x2), (x1, x3) = unweave(even0, even1), unweave(odd0, odd1)
-                store(near, i, x0)
-                store(near, c1 + i, x1)
-                store(near, c2 + i, x2)
-                store(near, c3 + i, x3)
+                a, b = _load_four(moved(far, 8 * i)), _load_four(moved(far, 8 * i + 4 * n))
+                (e0, o0), (e1, o1) = unweave(a[0], a[1]), unweave(a[2], a[3])
+                (e2, o2), (e3, o3) = unweave(b[0], b[1]), unweave(b[2], b[3])
+                _spread_four(moved(near, i), (ZERO, c2, c4, c6), (e0, e1, e2, e3))
+                _spread_four(moved(near, i), (c1, c3, c5, c7), (o0, o1, o2, o3))
         else:
             for turn in range(turns):
                 i = min(turn * n, last)
-                even0, even1 = weave(load(near, i), load(near, c2 + i))
-                odd0, odd1 = weave(load(near, c1 + i), load(near, c3 + i))
-                (x0, x1), (x2, x3) = weave(even0, odd0), weave(even1, odd1)
-                store(far, 4 * i, x0)
-                store(far, 4 * i + n, x1)
-                store(far, 4 * i + 2 * n, x2)
-                store(far, 4 * i + 3 * n, x3)
+                even = _collect_four(moved(near, i), (ZERO, c2, c4, c6))
+                odd = _collect_four(moved(near, i), (c1, c3, c5, c7))
+                _store_four(moved(far, 8 * i), weave(even[0], odd[0]) + weave(even[1], odd[1]))
+                _store_four(
+                    moved(far, 8 * i + 4 * n), weave(even[2], odd[2]) + weave(even[3], odd[3])
+                )
+
+
+@inline
+def _load_four(at: Pointer) -> Four:
+    n = lanes(at)
+    return load(at, 0), load(at, n), load(at, 2 * n), load(at, 3 * n)
+
+
+@inline
+def _store_four(at: Pointer, values: Four) -> None:
+    n = lanes(at)
+    store(at, 0, values[0])
+    store(at, n, values[1])
+    store(at, 2 * n, values[2])
+    store(at, 3 * n, values[3])
+
+
+@inline
+def _spread_four(at: Pointer, channels: Four, values: Four) -> None:
+    """Deal the samples of four consecutive vectors out to four channels."""
+    (even0, odd0), (even1, odd1) = unweave(values[0], values[1]), unweave(values[2], values[3])
+    (x0, x2), (x1, x3) = unweave(even0, even1), unweave(odd0, odd1)
+    store(at, channels[0], x0)
+    store(at, channels[1], x1)
+    store(at, channels[2], x2)
+    store(at, channels[3], x3)
+
+
+@inline
+def _collect_four(at: Pointer, channels: Four) -> Four:
+    """Undo `_spread_four`."""
+    even0, even1 = weave(load(at, channels[0]), load(at, channels[2]))
+    odd0, odd1 = weave(load(at, channels[1]), load(at, channels[3]))
+    (x0, x1), (x2, x3) = weave(even0, odd0), weave(even1, odd1)
+    return x0, x1, x2, x3
 
 
 @compiled
