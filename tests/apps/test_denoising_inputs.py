@@ -76,6 +76,24 @@ def test_text_is_not_taken_for_noise(size, binary):
         assert estimate_noise(noisy) == pytest.approx(sigma, rel=0.15)
 
 
+def test_text_with_no_room_between_its_lines():
+    dense = page(11).minimum(page(11).roll((7, 40), (0, 1)))
+    assert estimate_noise(dense) < 1.5
+
+
+@pytest.mark.parametrize("background", [0.5, 20])
+def test_photon_noise_is_not_taken_for_text(background):
+    y, x = np.mgrid[:96, :96]
+    light = background + 200 * np.exp(-((y - 40) ** 2 + (x - 50) ** 2) / 700)
+    counts = np.random.default_rng(0).poisson(light)
+    assert estimate_noise(torch.from_numpy(counts)) == pytest.approx(light.mean() ** 0.5, rel=0.1)
+
+
+def test_rare_photons_are_still_noise():
+    counts = np.random.default_rng(0).poisson(0.05, (96, 96))
+    assert estimate_noise(torch.from_numpy(counts)) == pytest.approx(0.05**0.5, rel=0.2)
+
+
 def test_a_clean_page_is_left_alone():
     clean = page(14)
     assert (denoise(clean) - clean).abs().max() < 0.5

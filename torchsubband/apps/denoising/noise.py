@@ -20,6 +20,9 @@ _MOST_PATCHES = 2**16
 _LEAST_PATCHES_A_SAMPLE = 32
 # An estimate this many times the bound that the median sets has taken edges for noise.
 _MISLED = 1.2
+_ENOUGH_FOR_A_MEDIAN = 2**11
+# Patch by patch, the median gives about 1 times the σ of any Gaussian noise, and 0.5 of text's.
+_SPARSE = 0.8
 # Noise alone gives 99.8% of patches a variance below this many σ².
 _QUIET = 1.6
 _MOST_ROUNDS = 8
@@ -35,7 +38,7 @@ def estimate_noise(x: Tensor, ndim: int = 2) -> Tensor:
     the mean of the smallest eigenvalues of the patches' covariance: of as many as have a mean no
     greater than their median. Texture misleads this less than it does the finest subband's median.
     Sharp sparse marks, such as text, fill all directions too. Where that median shows them up,
-    only the patches between them count.
+    only the patches between them count. Noise whose level varies gives its root mean square.
 
     >>> noise = 0.5 * torch.randn(256, 256, generator=torch.Generator().manual_seed(0))
     >>> round(tsb.apps.estimate_noise(torch.arange(256.0).sin() + noise).item(), 1)
@@ -166,23 +169,44 @@ def _noise_level(signal: Tensor, patch: Vector) -> Tensor:
     scale = rows.abs().max()
     rows = rows / scale
     level = _smallest_deviation(rows)
-    if level > _MISLED * _median_deviation(rows.unflatten(1, patch)):
-        spread = rows.std(1)
-        for _ in range(_MOST_ROUNDS):
-            quiet = rows[spread < _QUIET**0.5 * level]
-            if len(quiet) < 4 * rows.shape[1]:
-                break
-            level = level.minimum(_smallest_deviation(quiet))
+    finest = _finest_band(rows.unflatten(1, patch))
+    if level > _MISLED * _median_deviation(finest.flatten()) and _is_sparse(finest):
+        level = _between_marks(rows, finest, level)
     return level * scale
 
 
-def _median_deviation(patches: Tensor) -> Tensor:
-    """Return σ from the median of the finest Haar band. Any signal can only raise this."""
+def _between_marks(rows: Tensor, finest: Tensor, level: Tensor) -> Tensor:
+    """Return the σ of the quiet patches, given a `level` that is too high."""
+    spread = rows.std(1)
+    for _ in range(_MOST_ROUNDS):
+        quiet = rows[spread < _QUIET**0.5 * level]
+        if len(quiet) < 4 * rows.shape[1]:
+            break
+        level = level.minimum(_smallest_deviation(quiet))
+    if len(rows) < _ENOUGH_FOR_A_MEDIAN:
+        return level
+    # Dense text leaves no quiet patch. The median cannot see noise below the samples' own step.
+    steps = rows[:_ENOUGH_FOR_A_MEDIAN].unique().diff()
+    return level.minimum((_MISLED * _median_deviation(finest.flatten())).maximum(steps.min()))
+
+
+def _finest_band(patches: Tensor) -> Tensor:
+    """Return the magnitudes in the finest Haar band of some of the patches, a row for each."""
     finest = patches[:: max(len(patches) // 4096, 1)]
     for axis in range(1, patches.ndim):
         if finest.shape[axis] > 1:
             finest = finest.diff(dim=axis) / 2**0.5
-    return finest.abs().median() / 0.6745
+    return finest.abs().flatten(1)
+
+
+def _median_deviation(finest: Tensor) -> Tensor:
+    """Return σ from the median along the last axis. Any signal can only raise this."""
+    return finest.median(-1).values / 0.6745
+
+
+def _is_sparse(finest: Tensor) -> bool:
+    """Whether busy patches hold a few sharp marks, and not just more noise, as bright areas do."""
+    return bool(_median_deviation(finest).square().mean() < _SPARSE**2 * finest.square().mean())
 
 
 def _smallest_deviation(rows: Tensor) -> Tensor:
