@@ -178,6 +178,13 @@ def test_peak():
     assert api.measure_psnr(image, decoded, 1023) == pytest.approx(found)
 
 
+def test_a_hot_pixel_does_not_hide_a_narrow_range():
+    image = (picture(1, (48, 48)).int() * 4).to(torch.uint16)
+    image[0, 3, 3] = 65535
+    with pytest.warns(UserWarning, match="set peak, to 1023"):
+        encode(image, psnr=40, bank="haar")
+
+
 def test_describe():
     data = encode(picture(4, (40, 64), torch.uint16), 8)
     found = tsb.apps.codec.describe(data)

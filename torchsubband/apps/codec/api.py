@@ -7,6 +7,7 @@ import zlib
 from collections.abc import Callable
 from typing import Any, NamedTuple, get_args
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -21,6 +22,8 @@ DEFAULT_BANK = "photo"
 _COSTLY_BANK = 4096
 # Data that span less than this use little of their dtype's range.
 _NARROW_SPAN = {torch.uint8: 16, torch.uint16: 2**14}
+# This share at each end, such as a sensor's hot pixels, does not count towards the span.
+_STRAY = 0.001
 
 
 class Description(NamedTuple):
@@ -202,11 +205,14 @@ def _as_bytes(data: bytes | bytearray | memoryview) -> bytes:
 def _usual_peak(pixels: Tensor, psnr: float) -> int:
     """Return the largest value of the dtype, with a warning if the data are far from filling it."""
     peak, values = torch.iinfo(pixels.dtype).max, pixels.numpy()
-    low, high = int(values.min()), int(values.max())
+    sample = values.flat[:: values.size // 2**20 + 1]
+    low, high = map(int, np.quantile(sample, [_STRAY, 1 - _STRAY], method="nearest"))
+    if low == high:
+        low, high = int(values.min()), int(values.max())
     if 0 < high - low < _NARROW_SPAN[pixels.dtype]:
         warnings.warn(
-            f"the values lie between {low} and {high}, but psnr={psnr:g} refers to a peak of "
-            f"{peak}, and so allows an error of {peak * 10 ** (-psnr / 20):.3g}; "
+            f"nearly all values lie between {low} and {high}, but psnr={psnr:g} refers to a peak "
+            f"of {peak}, and so allows an error of {peak * 10 ** (-psnr / 20):.3g}; "
             f"set peak, to {2 ** (high - low).bit_length() - 1} for instance",
             stacklevel=3,
         )
