@@ -1,24 +1,11 @@
-"""Writing a file so that it is either whole or untouched, and knowing a damaged one."""
+"""Writing a file so that it is either whole or untouched."""
 
 import contextlib
 import os
 import secrets
 import shutil
-import tokenize
-import zipfile
-import zlib
 from collections.abc import Iterator
 from pathlib import Path
-
-# What NumPy raises for a damaged .npy or .npz file.
-ARRAY_ERRORS = (
-    ValueError,
-    EOFError,
-    SyntaxError,
-    tokenize.TokenError,
-    zipfile.BadZipFile,
-    zlib.error,
-)
 
 
 @contextlib.contextmanager

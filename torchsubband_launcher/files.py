@@ -1,5 +1,6 @@
 """Which arguments are inputs and which are outputs."""
 
+import os
 import re
 import sys
 from pathlib import Path
@@ -21,6 +22,10 @@ Folder: TypeAlias = Annotated[
         metavar="FOLDER",
         help="Write into this folder, and take every argument as an input. Use it with globs.",
     ),
+]
+Format: TypeAlias = Annotated[
+    str | None,
+    Option("--format", metavar="SUFFIX", help="The format to write to a folder or a pipe."),
 ]
 Force: TypeAlias = Annotated[
     bool, Option("--force", "-f", help="Replace an output that exists, but never an input.")
@@ -47,7 +52,10 @@ def plan(files: list[str], folder: str | None, force: bool, kind: str | None = N
         if len(inputs) > 1 or len(outputs) > 1:
             raise UsageError(f"got {len(files)} files; for several inputs give -o FOLDER")
         output = outputs[0] if outputs else PIPE if inputs == [PIPE] else None
-        if suffix and output not in (None, PIPE) and not str(output).endswith(suffix):
+        named = output if output != PIPE else None
+        if named and names_folder(named):
+            raise IsADirectoryError(f"cannot write {output}: it is a folder; give it after -o")
+        if named and suffix and not named.lower().endswith(suffix.lower()):
             raise UsageError(f"--format {kind} disagrees with the name {output}")
         check_pipes(inputs, [output])
         return Batch(inputs, output, None, force, suffix)
@@ -57,6 +65,11 @@ def plan(files: list[str], folder: str | None, force: bool, kind: str | None = N
         )
     check_pipes(files, [])
     return Batch(list(dict.fromkeys(files)), None, Path(folder), force, suffix)
+
+
+def names_folder(name: str) -> bool:
+    """Whether a name is a folder's, or ends like one: `Path` would drop the slash."""
+    return name.endswith(("/", os.sep)) or Path(name).is_dir()
 
 
 def check_pipes(inputs: list[str], outputs: list[str | None]) -> None:

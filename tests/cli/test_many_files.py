@@ -9,11 +9,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import soundfile
 import tifffile
 import torch
 from PIL import Image
 
 import torchsubband as tsb
+from torchsubband.io import arrays
 
 QUICK = "--bank haar --levels 1"
 
@@ -44,6 +46,24 @@ def test_a_bad_file_is_named_and_the_rest_are_done(shell):
     assert np.array_equal(load("back/a.tif"), a) and np.array_equal(load("back/b.tif"), b)
     shell("denoise bad.png -o nothing", status=1)
     assert not Path("nothing").exists()
+
+
+def test_no_kind_of_failure_stops_the_rest(shell, monkeypatch):
+    save("a.png"), np.savez("bad.npz", np.zeros(9))
+    # The directory now names a method of compression that does not exist.
+    data = bytearray(Path("bad.npz").read_bytes())
+    data[data.index(b"PK\1\2") + 10] = 99
+    Path("bad.npz").write_bytes(data)
+    assert "damaged" in shell(f"denoise bad.npz a.png -o x {QUICK}", status=1).err
+    monkeypatch.setattr(arrays, "read_samples", lambda *_: 1 / 0)
+    errors = shell(f"denoise bad.npz a.png -o y {QUICK}", status=1).err
+    assert "bad.npz: ZeroDivisionError" in errors and names("x") == names("y") == ["a-denoised.png"]
+
+
+def test_a_name_that_ends_in_a_slash_is_no_file(shell):
+    save("a.png")
+    assert "-o" in shell("compress a.png small/ --lossless", status=1).err
+    assert names() == ["a.png"]
 
 
 def test_with_a_folder_every_argument_is_an_input(shell):
@@ -98,6 +118,20 @@ def test_a_piped_array_is_known_by_its_content(shell):
     np.save(stream, array)
     result = shell(f"denoise - --sigma 0 {QUICK}", stream.getvalue()).out
     np.testing.assert_array_equal(np.load(io.BytesIO(result)), array, strict=True)
+
+
+@pytest.mark.parametrize("name", ["a.csv", "a.aiff", "a.mp3", "a.npy"])
+def test_content_tells_what_a_name_does_not(shell, name):
+    signal = np.random.default_rng(0).normal(0, 0.1, 600)
+    writers = {"a.csv": np.savetxt, "a.npy": np.save}
+    writers.get(name, lambda *both: soundfile.write(*both, 8000))(name, signal)
+    shell(f"denoise {name} {QUICK}")
+    expected = Path(name.replace("a.", "a-denoised.")).read_bytes()
+    assert shell(f"denoise - {QUICK}", Path(name).read_bytes()).out == expected
+    if name != "a.csv":
+        Path(name).rename("download")
+        shell(f"denoise download {QUICK}")
+        assert Path(name.replace("a.", "download-denoised.")).read_bytes() == expected
 
 
 def test_a_named_pipe_and_a_file_called_dash(shell):

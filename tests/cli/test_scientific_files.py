@@ -72,9 +72,108 @@ def test_a_map_with_overviews_keeps_its_place(shell):
     with tifffile.TiffFile("b.tif") as file:
         assert_denoised(file.asarray(), array, 2)
         assert file.pages[0].tags[33550].value == (30, 30, 0)
-    array[0, 0] = -9999
-    tifffile.imwrite("holes.tif", array, extratags=[(42113, "s", 0, "-9999", True)])
-    assert "missing samples" in shell("denoise holes.tif", status=1).err
+
+
+@pytest.mark.parametrize(
+    ("mark", "value"),
+    [("-9999", -9999), ("nan", np.nan), ("-3.40282e+38", np.finfo("f4").min), ("0.1", 0.1)],
+)
+def test_a_maps_holes_neither_spread_nor_close(shell, mark, value):
+    array, holes = noisy(16, 20), np.arange(320).reshape(16, 20) % 20 < 5
+    array[holes] = value
+    tifffile.imwrite("a.tif", array, extratags=[(42113, "s", 0, mark, True)])
+    shell(f"denoise a.tif b.tif {QUICK}")
+    result = tifffile.imread("b.tif")
+    np.testing.assert_array_equal(result[holes], array[holes])
+    assert abs(result[~holes] - 1000).max() < 50 and result[~holes].std() < 12
+    assert "missing samples" in shell("velocity a.tif --vx 0", status=1).err
+
+
+def test_a_map_gets_no_new_holes(shell):
+    array = np.ones((16, 20), np.uint8)
+    array[::7, ::5] = 255
+    tifffile.imwrite("a.tif", array, extratags=[(42113, "s", 0, "0", True)])
+    shell("denoise a.tif b.tif --bank db4 --levels 1 --sigma 40")
+    assert tifffile.imread("b.tif").min() == 1
+
+
+def ome(files):
+    """Describe four slices, as Bio-Formats and Micro-Manager do, by the files that hold them."""
+    pages = "".join(
+        f'<TiffData FirstZ="{z}" IFD="{files[:z].count(name)}" PlaneCount="1">'
+        f'<UUID FileName="{name}.ome.tif">urn:uuid:{name}</UUID></TiffData>'
+        for z, name in enumerate(files)
+    )
+    return (
+        '<?xml version="1.0"?><OME UUID="urn:uuid:a"><Image><Pixels DimensionOrder="XYZCT" '
+        'Type="float" SizeX="12" SizeY="9" SizeZ="4" SizeC="1" SizeT="1" PhysicalSizeZ="2">'
+        f'<Channel SamplesPerPixel="1"/>{pages}</Pixels></Image></OME>'
+    )
+
+
+@pytest.mark.parametrize("files", ["aaaa", "aabb"])
+def test_an_ome_copy_does_not_point_at_the_original(shell, files):
+    array = noisy(files.count("a"), 9, 12)
+    for name in set(files):
+        options = {"description": ome(files), "metadata": None, "photometric": "minisblack"}
+        tifffile.imwrite(f"{name}.ome.tif", array, **options)
+    warning = shell(f"denoise a.ome.tif c.ome.tif {QUICK}").err
+    with tifffile.TiffFile("c.ome.tif") as file:
+        assert_denoised(file.asarray(), array, 3)
+        assert "FileName" not in (text := file.pages[0].description)
+    assert "set of files" in warning if "b" in files else 'PhysicalSizeZ="2"' in text
+
+
+def test_fields_of_view_make_no_volume(shell):
+    array = noisy(5, 9, 12)
+    with tifffile.TiffWriter("a.ome.tif") as file:
+        for page in array:
+            file.write(page)
+    shell(f"denoise a.ome.tif b.tif {QUICK}")
+    assert_denoised(tifffile.imread("b.tif", key=range(5)), array, 2)
+
+
+def test_four_slices_that_are_marked_as_a_picture(shell):
+    tifffile.imwrite("a.tif", noisy(4, 9, 12), photometric="rgb", planarconfig="separate")
+    assert "minisblack" in shell(f"denoise a.tif {QUICK}").err
+    assert "minisblack" in shell("velocity a.tif --vx 0").err
+
+
+@pytest.mark.parametrize(
+    ("shape", "dtype", "options"),
+    [
+        ((5, 9, 12), "f8", {"compression": "lzw", "predictor": 3}),
+        ((5, 9, 12), "i2", {"compression": "zstd", "byteorder": ">"}),
+        ((9, 12), "f4", {"compression": "lerc"}),
+        ((9, 12), "u2", {"compression": "png"}),
+        ((5, 9, 12), "u2", {"compression": "jpeg2000", "compressionargs": {"reversible": True}}),
+    ],
+)
+def test_the_tiff_extra(shell, shape, dtype, options):
+    pytest.importorskip("imagecodecs")
+    tifffile.imwrite("a.tif", array := noisy(*shape, dtype=dtype), **options)
+    shell(f"denoise a.tif b.tif {QUICK}")
+    assert_denoised(tifffile.imread("b.tif"), array, len(shape))
+    if (len(shape), dtype) == (2, "u2"):
+        assert np.array_equal(read_image("a.tif")[0], array)
+
+
+def test_a_compression_that_pillow_lacks_or_misreads(shell):
+    def save(data, **tags):
+        tifffile.imwrite("a.tif", np.zeros((1, 4), np.uint8), compression="zlib", predictor=True)
+        with tifffile.TiffFile("a.tif", mode="r+b") as file:
+            for name, value in (tags | {"StripByteCounts": len(data)}).items():
+                file.pages[0].tags[name].overwrite(value)
+            file.filehandle.seek(file.pages[0].dataoffsets[0])
+            file.filehandle.write(data)
+
+    # PackBits holds these four differences as they are.
+    save(bytes([3, 10, 1, 1, 1]), Compression=32773)
+    assert read_image("a.tif").flatten().tolist() == [10, 11, 12, 13]
+    if "imagecodecs" not in sys.modules:
+        save(b"Lerc2", Compression=34887)
+        for command in ("denoise", "compress"):
+            assert "torchsubband[tiff]" in shell(f"{command} a.tif", status=1).err
 
 
 @pytest.mark.parametrize("planar", [False, True])

@@ -52,6 +52,17 @@ def test_a_float_stack_keeps_its_range_and_geometry(shell):
     assert "2 by 5" in shell(f"velocity b.tif {QUICK}", status=1).err
 
 
+def test_a_folder_of_float_frames(shell):
+    array = steps(np.float32) - 100.5
+    Path("a").mkdir()
+    for i, frame in enumerate(array):
+        tifffile.imwrite(f"a/{i}.tif", frame)
+    shell(f"velocity a {QUICK}")
+    np.testing.assert_allclose(tifffile.imread("a-velocity.tif"), filtered(array), atol=1e-3)
+    tifffile.imwrite("a/2.tif", array)
+    assert "5 pages" in shell(f"velocity a b.tif {QUICK}", status=1).err
+
+
 @pytest.mark.parametrize("name", ["a.webp", "a.avif", "a.gif", "a.png"])
 def test_an_opaque_animation_to_mp4(shell, name):
     if Path(name).suffix not in Image.registered_extensions():

@@ -23,6 +23,14 @@ def test_a_stack_is_a_volume_or_its_pages():
     assert values(Images("b.tif")) == pytest.approx(np.full((5, 8, 10), 0.2))
 
 
+def test_a_maps_holes_are_not_trained_on():
+    page = np.where(np.eye(8, 10), -9999, VOLUMES[0, 0])
+    tifffile.imwrite("a.tif", page, extratags=[(42113, "s", 0, "-9999", True)])
+    for data in (Images("a.tif"), Arrays("a.tif", 2)):
+        with pytest.raises(ValueError, match="missing samples"):
+            values(data)
+
+
 def test_nifti_has_its_slices_first_and_its_slope_applied():
     nibabel = pytest.importorskip("nibabel")
     image = nibabel.Nifti1Image(VOLUMES.T.astype(np.int16), np.eye(4))

@@ -62,6 +62,11 @@ def run(
             except ValueError as error:
                 report("error", error)
                 failures += 1
+            except Exception as error:
+                if len(batch.inputs) == 1 or isinstance(error, BrokenPipeError):
+                    raise
+                report("error", f"{name}: {error!r}; run it alone for a traceback to report")
+                failures += 1
     if failures and len(batch.inputs) > 1:
         report("error", f"skipped {failures} of {len(batch.inputs)} files")
     return 1 if failures else 0

@@ -26,6 +26,7 @@ from .progress import progress
 
 # Signals are denoised in groups of about this many samples, which bounds the memory.
 _GROUP = 2**20
+_WORDING = signals.WORDING | {"but ndim=": "but --ndim is ", "pass ndim=": "pass --ndim "}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -43,7 +44,7 @@ class Options:
     table: signals.TableOptions
 
 
-# By suffix. Any other file is an image, whatever it is called. An output keeps these suffixes.
+# By the suffix that `_kind` gives. Any other file is an image. An output keeps these suffixes.
 _READERS: dict[tuple[str, ...], Callable[[Path, Options], Samples]] = {
     arrays.SUFFIXES: lambda path, options: _read_array(path, options),
     nifti.SUFFIXES: lambda path, options: nifti.read_samples(path),
@@ -76,22 +77,34 @@ def run(batch: Batch, options: Options) -> int:
         return f"sigma {sigma:.3g}{' (estimated)' * estimated}{axes * (ndim > 2)}{samples.note}"
 
     return batches.run(
-        batch, denoise, _default_suffix, tag="-denoised", bank=options.bank, wording=signals.WORDING
+        batch, denoise, _default_suffix, tag="-denoised", bank=options.bank, wording=_WORDING
     )
 
 
+def _kind(source: Path) -> str:
+    """Return the suffix that says how to read a file: its own, or else that of its content."""
+    named = formats.named_suffix(source)
+    return named if _has_reader(named) else formats.found_suffix(source)
+
+
+def _has_reader(suffix: str) -> bool:
+    return any(suffix in suffixes for suffixes in _READERS)
+
+
 def _default_suffix(source: Path) -> str:
-    suffix = formats.split_name(source)[1]
-    if any(suffix.lower() in suffixes for suffixes in (*_READERS, tiff.SUFFIXES)):
-        return suffix
-    if _is_tiff(source):
+    own, kind = formats.split_name(source)[1], _kind(source)
+    if _has_reader(kind):
+        return own if own.lower() == kind else kind
+    if own.lower() in tiff.SUFFIXES:
+        return own
+    if kind == ".tif":
         with tiff.open_stack(source) as stack:
             return ".png" if stack.is_picture else ".tif"
     return ".png"
 
 
 def _read(source: Path, target: Path, options: Options) -> Samples:
-    suffix = formats.named_suffix(source)
+    suffix = _kind(source)
     if (options.key, options.channel_axis) != (None, None) and suffix not in arrays.SUFFIXES:
         raise ValueError(f"--key and --channel-axis are for .npy and .npz files, not for {source}")
     if any(options.table) and suffix not in tables.SUFFIXES:
@@ -101,16 +114,22 @@ def _read(source: Path, target: Path, options: Options) -> Samples:
     for suffixes, read in _READERS.items():
         if suffix in suffixes:
             return read(source, options)
-    if _is_tiff(source):
+    if suffix == ".tif":
         with tiff.open_stack(source) as stack:
+            if stack.may_be_slices and stack.page.extrasamples:
+                warnings.warn(
+                    f"{source} is marked as RGB with alpha, so its fourth plane is left as it is; "
+                    'if the planes are slices, save it with photometric="minisblack"',
+                    stacklevel=1,
+                )
             # From TIFF to TIFF even an everyday picture keeps its geometry.
             keeps = target.suffix.lower() in tiff.SUFFIXES and stack.is_plain and stack.is_upright
             if not stack.is_picture:
-                return stack.samples()
+                return stack.samples(fill=True)
             if keeps:
                 # Pillow has codecs that tifffile lacks.
                 with contextlib.suppress(ImportError):
-                    return stack.samples()
+                    return stack.samples(fill=True)
     if options.ndim not in (None, 2):
         raise ValueError(f"--ndim is for arrays and stacks, and {source} is an image")
     return images.read_samples(source, target)
@@ -136,10 +155,6 @@ def _read_array(path: Path, options: Options) -> Samples:
         write=lambda target, values: samples.write(target, np.moveaxis(values, 0, axis)),
         colour=shape[axis] == 3,
     )
-
-
-def _is_tiff(path: Path) -> bool:
-    return formats.suffix_of(formats.read_head(path)) == ".tif"
 
 
 def _check_values(source: Path, values: NDArray[Any]) -> None:

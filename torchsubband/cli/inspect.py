@@ -56,7 +56,7 @@ def run(
 
 
 def _is_compressed_image(path: Path) -> bool:
-    found = formats.suffix_of(formats.read_head(path)) if path.is_file() else ""
+    found = formats.found_suffix(path) if path.is_file() else ""
     return ".tsb" in (found, path.suffix.lower())
 
 

@@ -33,7 +33,8 @@ class Job:
         shown, head = "standard input" if name == PIPE else name, formats.read_head(copy)
         if not head:
             raise ValueError(f"{shown} is empty")
-        copy = copy.rename(f"{copy}{formats.suffix_of(head) or path.suffix or suffix}")
+        suffix = formats.suffix_of(head) or path.suffix or suffix or ".csv" * formats.is_text(head)
+        copy = copy.rename(f"{copy}{suffix}")
         self._wording[str(copy)] = shown
         return copy
 

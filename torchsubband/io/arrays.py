@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import _checks
-from .._files import ARRAY_ERRORS, atomic_path
+from .._files import atomic_path
 from .samples import Samples, cast
 
 SUFFIXES = (".npy", ".npz")
@@ -73,7 +73,9 @@ def read_array(path: Path, member: str | None = None) -> NDArray[Any]:
 def _explained(path: Path) -> Iterator[None]:
     try:
         yield
-    except ARRAY_ERRORS as error:
+    except (MemoryError, PermissionError, FileNotFoundError):
+        raise
+    except Exception as error:  # NumPy and zipfile raise many types on a damaged file.
         raise ValueError(
             f"cannot read {path}: it is damaged, or holds something other than plain arrays"
         ) from error

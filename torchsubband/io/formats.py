@@ -7,7 +7,9 @@ from typing import NamedTuple
 
 _HEAD = 4096
 _CONVERT = "convert it to PNG or TIFF first"
-_ARRAY = "denoise and training take it"
+_ARRAY = "denoise takes it, and so does training with the data class Arrays"
+_SOUND = "denoise takes it, and so does training with the data class Audio"
+_TEXT = re.compile(rb"\xff\xfe|\xfe\xff|[^\0-\x08\x0e-\x1f]+\Z")
 _EXPORT = "save its array as .npy or TIFF first"
 
 
@@ -33,6 +35,7 @@ _FORMATS = (
     _Format(rb"\xff\xd8\xff", ".jpg"),
     _Format(rb"RIFF.{4}WEBP", ".webp"),
     _Format(rb"GIF8", ".gif"),
+    _Format(rb"P[1-6]\s+[\d#]", ".ppm"),
     _Format(rb".{4}ftyp(?:.{4}){0,6}avi[fs]", ".avif"),
     _Format(
         rb".{4}ftyp(?:he[iv][cxms]|m[is]f1)",
@@ -53,9 +56,14 @@ _FORMATS = (
     _Format(rb"\x93NUMPY", ".npy", "a NumPy array", _ARRAY),
     _Format(rb"PK\x03\x04.{26}[^\0]*?\.npy", ".npz", "a NumPy archive", _ARRAY),
     _Format(rb".{344}n\+1\0|.{4}n\+2\0", ".nii", "a NIfTI volume", _ARRAY),
-    _Format(rb"RIFF.{4}WAVE", ".wav", "a sound", _ARRAY),
-    _Format(rb"fLaC", ".flac", "a sound", _ARRAY),
-    _Format(rb"OggS", ".ogg", "a sound", _ARRAY),
+    _Format(rb".{344}ni1\0", ".hdr", "the header of a NIfTI pair", "save it as one .nii first"),
+    _Format(rb"R(?:IFF|F64).{4}WAVE", ".wav", "a sound", _SOUND),
+    _Format(rb"fLaC", ".flac", "a sound", _SOUND),
+    _Format(rb"OggS", ".ogg", "a sound", _SOUND),
+    _Format(rb"FORM.{4}AIF[FC]", ".aiff", "a sound", _SOUND),
+    _Format(rb"ID3[\2-\4]|\xff[\xe2\xe3\xf2\xf3\xfa\xfb]", ".mp3", "a sound", _SOUND),
+    _Format(rb".{4}ftypM4A ", ".m4a", "an M4A sound", "convert it to WAV or FLAC first"),
+    _Format(rb"YUV4MPEG2 ", ".y4m", "a video", "velocity takes it"),
     _Format(rb".{4}ftyp", ".mp4", "a video", "velocity takes it"),
     _Format(rb"\x1a\x45\xdf\xa3", ".mkv", "a video", "velocity takes it"),
     _Format(rb"RIFF.{4}AVI ", ".avi", "a video", "velocity takes it"),
@@ -72,6 +80,16 @@ def suffix_of(head: bytes) -> str:
     """Return the usual suffix of a file that starts so, or "" if it is unknown."""
     found = _identify(head)
     return found.suffix if found else ""
+
+
+def found_suffix(path: Path) -> str:
+    """Return the usual suffix of a file with this one's content, or "" if it is unknown."""
+    return suffix_of(read_head(path))
+
+
+def is_text(head: bytes) -> bool:
+    """Whether a file that starts so could be a table."""
+    return bool(_TEXT.match(head))
 
 
 def why_no_image(head: bytes) -> str | None:

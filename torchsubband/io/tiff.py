@@ -10,13 +10,14 @@ import math
 import re
 import struct
 import threading
+import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from PIL import Image
+from PIL import Image, TiffImagePlugin
 
 from .._files import atomic_path
 from .samples import Samples, cast
@@ -25,6 +26,7 @@ SUFFIXES = (".tif", ".tiff")
 
 _WHITE_IS_ZERO, _GREY, _RGB, _PALETTE = range(4)
 _ORIENTATION, _NO_DATA = 274, 42113
+_PACKBITS, _WEBP = 32773, 50001
 # Names and dates; orientation and position; the colour profile; GeoTIFF and GDAL; ImageJ.
 _KEPT_TAGS = (
     *(269, 271, 272, 306, 315, 33432),
@@ -35,6 +37,8 @@ _KEPT_TAGS = (
 )
 # tifffile only logs these, and carries on with the pages before the damage.
 _DAMAGE = re.compile("invalid page offset|invalid offset to|corrupted tag list")
+# In OME's description this names the file that holds a page. Without it the file holds its own.
+_OME_FILE = re.compile(r"<(\w+:|)UUID\b[^>]*?(/>|>[^<]*</\1UUID>)")
 _LARGEST_CLASSIC = 2**32 - 2**26
 
 
@@ -44,6 +48,7 @@ class Stack:
     Attributes:
         page: The first of them, whose tags stand for all.
         sizes: The axes that the pages are counted along, by tifffile's letters.
+        may_be_slices: Whether its colours could be a short stack that was saved carelessly.
     """
 
     def __init__(self, file: Any) -> None:
@@ -70,13 +75,19 @@ class Stack:
             len(s.pages) == 1 or s.kind == "generic" for s in full
         ):
             self._pages.sort(key=lambda page: page.index)
-            self.sizes = {"I": len(self._pages)}
+            # OME's images are fields of view, and no slices of a volume.
+            self.sizes = {"R" if self._series.kind == "ome" else "I": len(self._pages)}
         else:
             raise ValueError(
                 f"it holds {len(self._pages)} frames or pages that are no one stack; "
                 "save those you want on their own"
             )
         self._described = len(full) == 1 or not file.is_shaped
+        # Unless told otherwise, tifffile marks three or four slices as the planes of one picture.
+        self.may_be_slices = (
+            self._series.kind == "shaped" and self._series.axes == "SYX" and self.is_colour
+        )
+        self._is_part = self._series.kind != "ome" and file.is_ome
 
     @property
     def count(self) -> int:
@@ -94,6 +105,13 @@ class Stack:
         """Whether this is one page of the depths that `images` reads."""
         deep = self.page.bitspersample not in (1, 2, 4, 8, 16)
         return self.count == 1 and self.page.sampleformat == 1 and not deep
+
+    @property
+    def suits_pillow(self) -> bool:
+        """Whether Pillow can undo the compression. It ignores a predictor under PackBits."""
+        kind = self.page.compression
+        lacking = kind == _WEBP or (kind == _PACKBITS and self.page.predictor != 1)
+        return kind in TiffImagePlugin.COMPRESSION_INFO and not lacking
 
     @property
     def is_plain(self) -> bool:
@@ -133,11 +151,19 @@ class Stack:
         return (*leading, self.page.imagelength, self.page.imagewidth)
 
     def planes(self, start: int = 0) -> Iterator[NDArray[Any]]:
-        """Yield each plane from `start` on, in the order of `sizes`."""
+        """Yield each plane from `start` on, in the order of `sizes`. Refuse missing samples."""
+        for plane in self.stored_planes(start):
+            if self._missing(plane[self.channels]).any():
+                mark = self.page.tags.valueof(_NO_DATA)
+                raise ValueError(f"it marks missing samples as {mark}; fill those first")
+            yield plane
+
+    def stored_planes(self, start: int = 0) -> Iterator[NDArray[Any]]:
+        """Yield the same, with any missing samples as they are marked."""
         if not self.is_plain or self.dtype.kind not in "iuf":
             raise ValueError(
-                "its samples are a palette's, CMYK, YCbCr, complex or single bits; "
-                "save it as grey or RGB"
+                "it holds a palette, CMYK, YCbCr, complex numbers, single bits or 3-D tiles; "
+                "save it as plain pages of grey or RGB"
             )
         page, arrays = self.page, map(self._decode, self._pages[start:])
         if self._series.is_truncated:
@@ -158,7 +184,7 @@ class Stack:
             "planarconfig": page.planarconfig if page.samplesperpixel > 1 else None,
             "extrasamples": page.extrasamples or None,
             "compression": "zlib" if page.compression != 1 else None,
-            "description": page.description.encode() if self._described else None,
+            "description": self._description(),
             "extratags": [tags[code].astuple() for code in _KEPT_TAGS if code in tags],
         }
         resolution = [tags.valueof(code, (0, 0)) for code in (282, 283)]
@@ -166,17 +192,23 @@ class Stack:
             style |= {"resolution": resolution, "resolutionunit": page.resolutionunit}
         return style
 
-    def samples(self) -> Samples:
+    def samples(self, *, fill: bool = False) -> Samples:
         """Return all values but alpha. Depth, or else unnamed pages, make a third axis.
 
         A copy has this file's dtype, resolution, description and map tags.
+
+        Args:
+            fill: Give a map's missing samples their channel's mean. They stay missing in a copy.
         """
-        stored = np.stack(list(self.planes()))
-        if (mark := self.page.tags.valueof(_NO_DATA)) and (stored == float(mark)).any():
-            raise ValueError(f"it marks missing samples as {mark}; fill those first")
+        stored = np.stack(list(self.stored_planes() if fill else self.planes()))
         channels, style, sizes = self.channels, self.style(), list(self.sizes.values())
         order = [*self._axis_order(), -2, -1]
-        by_channel = np.moveaxis(stored[:, channels], 1, 0).reshape(-1, *sizes, *stored.shape[2:])
+        filled = np.moveaxis(stored[:, channels], 1, 0)
+        missing = self._missing(filled)
+        for channel, holes in zip(filled, missing, strict=True):
+            if holes.any():
+                channel[holes] = 0 if holes.all() else channel[~holes].mean(dtype=np.float64)
+        by_channel = filled.reshape(-1, *sizes, *stored.shape[2:])
         arranged = by_channel.transpose(order)
         # An OME description names pages by their place in the file.
         places = range(self.count) if self._series.is_truncated else [p.index for p in self._pages]
@@ -184,8 +216,11 @@ class Stack:
         def write(target: Path, values: NDArray[Any]) -> None:
             planes = stored.copy()
             back = np.moveaxis(values.reshape(arranged.shape), range(len(order)), order)
-            back = back.reshape(len(channels), -1, *stored.shape[2:])
-            planes[:, channels] = cast(back, stored.dtype).swapaxes(0, 1)
+            back = cast(back.reshape(filled.shape), stored.dtype)
+            # A value that lands on the mark would become a hole.
+            kept = missing | self._missing(back)
+            back[kept] = stored[:, channels].swapaxes(0, 1)[kept]
+            planes[:, channels] = back.swapaxes(0, 1)
             with open_writer(target, stored.nbytes, style) as add:
                 for index in np.argsort(places):
                     add(planes[index])
@@ -193,6 +228,29 @@ class Stack:
         axes = "".join(name[0] for name in self.sizes)
         ndim = 3 if "Z" in axes or axes.strip("CT") in ("I", "Q") else 2
         return Samples(arranged.reshape(self.shape), ndim, SUFFIXES, write, self.is_colour)
+
+    def _description(self) -> bytes | None:
+        """Return the description for a copy, which must not send a reader to the original."""
+        if self._is_part:
+            warnings.warn(
+                "its OME description is of a set of files, so its pages are taken as one plain "
+                "stack, and a copy goes without it",
+                stacklevel=1,
+            )
+        if self._is_part or not self._described:
+            return None
+        text: str = self.page.description
+        return (_OME_FILE.sub("", text) if self._file.is_ome else text).encode()
+
+    def _missing(self, values: NDArray[Any]) -> NDArray[np.bool_]:
+        """Say which values are a map's mark for no data."""
+        if not (text := self.page.tags.valueof(_NO_DATA)):
+            return np.zeros(values.shape, np.bool_)
+        # The largest float is a usual mark, and is often written with six digits.
+        slack = 1e-5 if abs(mark := float(text)) > 1e38 else 0
+        with np.errstate(over="ignore"):
+            mark = float(self.dtype.type(mark)) if self.dtype.kind == "f" and not slack else mark
+            return np.isclose(values.astype(np.float64), mark, slack, 0, equal_nan=True)
 
     def _axis_order(self) -> list[int]:
         """Order the channels and `sizes` so that depth lies next to the rows, and then time."""
@@ -203,7 +261,7 @@ class Stack:
         try:
             return np.asarray(page.asarray())
         except (ValueError, ImportError, NotImplementedError) as error:
-            if "imagecodecs" not in str(error):
+            if "imagecodecs" not in str(error) and not isinstance(error, ImportError):
                 raise
         # Pillow has LZW and the other codecs, but for few layouts, and it swaps compressed bytes.
         samples, size = self.page.samplesperpixel, self.dtype.itemsize
@@ -211,7 +269,8 @@ class Stack:
         wide = grey and self._file.byteorder == "<"
         interleaved = self.page.planarconfig == 1 and self.page.extrasamples in ((), (2,))
         narrow = self.dtype.name == "uint8" and interleaved
-        if not (narrow if size == 1 else wide) or self.is_inverted or not self.is_upright:
+        fits = (narrow if size == 1 else wide) and self.is_upright and not self.is_inverted
+        if not (fits and self.suits_pillow):
             raise ImportError('this TIFF needs more codecs: pip install "torchsubband[tiff]"')
         if self._pillow is None:
             self._file.filehandle.seek(0)

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Option
 
-from ..files import Files, Folder, Force, plan
+from ..files import Files, Folder, Force, Format, plan
 
 USAGE = "[OPTIONS] FILE [OUTPUT] | FILE... -o FOLDER"
 EXAMPLES = (
@@ -19,10 +19,7 @@ EXAMPLES = (
 def command(
     files: Files,
     folder: Folder = None,
-    kind: Annotated[
-        str | None,
-        Option("--format", metavar="SUFFIX", help="The format to write to a folder or a pipe."),
-    ] = None,
+    kind: Format = None,
     bank: Annotated[
         str | None, Option(help="The bank of a file written with --store-bank digest.")
     ] = None,

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from typer import Option
 
-from ..files import Files, Folder, Force, plan
+from ..files import Files, Folder, Force, Format, plan
 
 USAGE = "[OPTIONS] FILE [OUTPUT] | FILE... -o FOLDER"
 EXAMPLES = (
@@ -22,10 +22,7 @@ EXAMPLES = (
 def command(
     files: Files,
     folder: Folder = None,
-    kind: Annotated[
-        str | None,
-        Option("--format", metavar="SUFFIX", help="The format to write to a folder or a pipe."),
-    ] = None,
+    kind: Format = None,
     sigma: Annotated[
         float | None,
         Option(help="The noise's deviation in the file's units; estimated if left out."),

@@ -128,7 +128,7 @@ def _images_in(name: str, file: Path, colour: bool) -> list[Item]:
         raise ValueError(formats.why_no_image(head) or cause)
     if formats.suffix_of(head) == ".tif":
         with tiff.open_stack(file) as stack:
-            if not stack.is_picture:
+            if not (stack.is_picture and stack.suits_pillow):
                 shape, read = stack.shape[-2:], functools.partial(_read_page, file, colour)
                 groups = [stack.channels] if stack.is_colour else [[c] for c in stack.channels]
                 parts = list(itertools.product(range(stack.count), groups))
@@ -207,7 +207,7 @@ def _read_whole(file: Path, member: str | None, modified: int) -> np.ndarray:
     """Only a `.npy` file can be mapped, so the last array is kept for the items that it holds."""
     if member is not None:
         return arrays.read_array(file, member)
-    if formats.suffix_of(formats.read_head(file)) != ".tif":
+    if formats.found_suffix(file) != ".tif":
         return nifti.read_samples(file).values
     with tiff.open_stack(file) as stack:
         return stack.samples().values

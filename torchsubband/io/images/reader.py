@@ -54,7 +54,10 @@ def read_picture(path: str | os.PathLike[str]) -> Picture:
     data = Path(path).read_bytes()
     with _explained(path, data):
         if formats.suffix_of(data) == ".tif":
-            _check_tiff(data)
+            with tiff.parse(io.BytesIO(data)) as stack:
+                _check_tiff(stack)
+                if not stack.suits_pillow:
+                    return _rare_tiff(stack)
         image = _open(data)
         if image.format == "PNG":
             _open(data).verify()  # Loading skips the checksums of the pixels.
@@ -123,18 +126,26 @@ def _check_single(frames: int, commands: str) -> None:
         )
 
 
-def _check_tiff(data: bytes) -> None:
-    with tiff.parse(io.BytesIO(data)) as stack:
-        _check_single(stack.count, "denoise or velocity")
-        if not stack.is_picture:
-            bits = stack.page.bitspersample
-            kind = {1: "unsigned", 2: "signed", 3: "float"}.get(stack.page.sampleformat, "complex")
-            raise ValueError(
-                f"its {bits}-bit {kind} samples are not unsigned integers of 8 or 16 bits; "
-                "save it as such, or give it to denoise or velocity"
-            )
-        if stack.page.index:
-            raise ValueError("it starts with a thumbnail; save the full image on its own")
+def _check_tiff(stack: tiff.Stack) -> None:
+    _check_single(stack.count, "denoise or velocity")
+    if not stack.is_picture:
+        bits = stack.page.bitspersample
+        kind = {1: "unsigned", 2: "signed", 3: "float"}.get(stack.page.sampleformat, "complex")
+        raise ValueError(
+            f"its {bits}-bit {kind} samples are not unsigned integers of 8 or 16 bits; "
+            "save it as such, or give it to denoise or velocity"
+        )
+    if stack.page.index:
+        raise ValueError("it starts with a thumbnail; save the full image on its own")
+
+
+def _rare_tiff(stack: tiff.Stack) -> Picture:
+    """Read through tifffile what is compressed in a way that Pillow lacks."""
+    usual = (stack.is_colour or stack.channels == [0]) and stack.page.extrasamples in ((), (2,))
+    if not (usual and stack.is_upright) or stack.is_inverted:
+        raise ValueError("its compression is read only for upright grey or RGB; use LZW or Deflate")
+    pixels = torch.from_numpy(next(stack.stored_planes()).copy())
+    return Picture(pixels, stack.page.tags.valueof(_Tag.InterColorProfile), None)
 
 
 def _decode(image: Any, data: bytes) -> Picture:

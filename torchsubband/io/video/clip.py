@@ -47,7 +47,8 @@ def like(first: Tensor, image: Tensor, name: str) -> Tensor:
     """Return a frame, or raise if it differs in size or depth from the first."""
 
     def describe(x: Tensor) -> str:
-        return f"{x.shape[2]}×{x.shape[1]} with {len(x)} channels of {8 * x.element_size()} bits"
+        samples = str(x.dtype).removeprefix("torch.")
+        return f"{x.shape[2]}×{x.shape[1]} with {len(x)} channels of {samples}"
 
     if (image.shape, image.dtype) != (first.shape, first.dtype):
         raise ValueError(f"{name} is {describe(image)}, but the first frame is {describe(first)}")

@@ -86,10 +86,16 @@ def read_video(path: Path, rate: Fraction | None = None, *, rgb: bool = True) ->
         yield stills.read_folder(path, rate or DEFAULT_RATE)
         return
     check_input(path)
-    kind = formats.suffix_of(formats.read_head(path))
+    kind = formats.found_suffix(path)
     if kind == ".tif":
         with tiff.open_stack(path) as stack:
             is_picture, is_plain = stack.is_picture, stack.is_plain
+            if stack.may_be_slices:
+                warnings.warn(
+                    f"{path} is marked as one picture in colour; if its planes are frames, save it "
+                    'with photometric="minisblack"',
+                    stacklevel=2,
+                )
         if is_plain and not is_picture:
             with stills.read_stack(path, rate or DEFAULT_RATE) as video:
                 yield video
@@ -104,7 +110,7 @@ def read_video(path: Path, rate: Fraction | None = None, *, rgb: bool = True) ->
     if kind in (".webp", ".avif"):
         yield stills.read_pictures(path)
         return
-    if kind in (".heic", ".dcm"):
+    if kind in (".heic", ".dcm", ".nii", ".nii.gz", ".npy", ".npz"):
         raise ValueError(f"cannot read {path}: {formats.why_no_image(formats.read_head(path))}")
     with open_container(path) as container:
         video = _read_file(path, container, rgb)

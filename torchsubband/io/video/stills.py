@@ -10,7 +10,7 @@ from pathlib import Path
 
 import torch
 
-from .. import images, tiff
+from .. import formats, images, tiff
 from .clip import DEFAULT_RATE, Frames, Video, like
 
 
@@ -27,11 +27,11 @@ def read_folder(folder: Path, rate: Fraction) -> Video:
         raise ValueError(f"{folder} holds no images ending in {', '.join(images.SUFFIXES)}")
     if skipped := set(files) - set(paths):
         warnings.warn(f"skipping what is not an image, such as {min(skipped)}", stacklevel=2)
-    picture = images.read_picture(paths[0])
+    picture = _read_frame(paths[0])
     picture.warn_if_converted(folder)
     first, profile, _ = picture
     frames = (
-        (i / rate, like(first, images.read_image(path), str(path))) for i, path in enumerate(paths)
+        (i / rate, like(first, _read_frame(path).pixels, str(path))) for i, path in enumerate(paths)
     )
     bits = 8 * first.element_size()
     return Video(folder, frames, first, len(paths), rate, 1 / rate, bits, profile=profile)
@@ -75,6 +75,19 @@ def read_pictures(path: Path, usual: Fraction = DEFAULT_RATE) -> Video:
 
     tick = Fraction(1, 1000) if shown else 1 / rate
     return Video(path, frames(), first, None, rate, tick, 8, profile=picture.profile)
+
+
+def _read_frame(path: Path) -> images.Picture:
+    """Read one of a folder's images, which as a TIFF may have any dtype."""
+    if formats.found_suffix(path) == ".tif":
+        with tiff.open_stack(path) as stack:
+            is_picture, count = stack.is_picture, stack.count
+        if count > 1:
+            raise ValueError(f"{path} holds {count} pages; give a stack alone, and not its folder")
+        if not is_picture:
+            with read_stack(path, DEFAULT_RATE) as video:
+                return images.Picture(video.first, None, None)
+    return images.read_picture(path)
 
 
 def _check_stack(stack: tiff.Stack) -> None:

@@ -48,10 +48,10 @@ class _Encoding(NamedTuple):
 
 def default_suffix(video: Video) -> str:
     """Return the input's own suffix if that can be written without loss, or else .mkv."""
-    if video.path.is_dir():
-        return ""
     if not _is_image(video):
         return ".tif"
+    if video.path.is_dir():
+        return ""
     plain = video.bits <= 10 and not images.has_alpha(video.first)
     return video.path.suffix if plain and video.path.suffix.lower() in _CONTAINERS else ".mkv"
 
