@@ -7,6 +7,7 @@ from torchsubband_training import Batch, CodecTask
 from torchsubband_training.cli import config_files
 
 import torchsubband as tsb
+from torchsubband_launcher.configs import locate
 
 BATCH = Batch(torch.from_numpy(pywt.data.camera()[96:192, 192:288])[None] / 255, torch.tensor([1]))
 
@@ -33,7 +34,7 @@ def test_shrinking_the_analysis_filters_gains_nothing():
 
 
 def test_the_config_builds_photo_2_and_training_lowered_its_loss():
-    task = CodecTask(**config_files.read(config_files.locate("photo-2"))["model"]["init_args"])
+    task = CodecTask(**config_files.read(locate("photo-2"))["model"]["init_args"])
     shipped = CodecTask("photo-2")
     assert repr(task.bank) == repr(shipped.bank)
     start = task.data_loss(BATCH)

@@ -12,13 +12,18 @@ import torchsubband as tsb
 
 @pytest.mark.parametrize(
     ("option", "meant"),
-    [("trainer.max_stepz", "max_steps"), ("model.lerning_rate", "learning_rate")],
+    [
+        ("trainer.max_stepz", "max_steps"),
+        ("model.lerning_rate", "learning_rate"),
+        ("data.path", "patch"),
+    ],
 )
 def test_a_typo_gets_a_suggestion_and_status_two(train, config, capsys, option, meant):
     with pytest.raises(SystemExit) as stop:
         train(config, f"--{option}=1")
     (line,) = capsys.readouterr().err.splitlines()
-    assert stop.value.code == 2 and f"did you mean {meant!r}" in line
+    assert stop.value.code == 2 and line.count("did you mean") == 1
+    assert f"did you mean {meant!r}" in line
 
 
 def test_lightnings_own_help_is_still_there(capsys):
@@ -35,3 +40,17 @@ def test_pipes_and_a_log_without_a_bar(train, config, monkeypatch, capsysbinary)
     assert tsb.card("piped.safetensors")["recipe"]["trainer"]["max_steps"] == 2
     assert b"step 2/2: loss=" in printed.err and b"\r" not in printed.err
     assert not Path("-").exists()
+
+
+# The parser announces that a later release will treat a change of class differently.
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_a_file_does_not_take_the_place_of_a_name(config, capsys):
+    for name in ("cpu", "auto", "simple", "Images"):
+        Path(name).write_bytes(b"\x7fELF\xff")
+    Path("timer.yaml").write_text("class_path: SimpleProfiler")
+    line = ["fit", f"--config={config}", "--data=Images", "--data.path=.", "--print_config"]
+    for profiler, found in (("simple", "profiler: simple"), ("timer.yaml", "SimpleProfiler")):
+        with pytest.raises(SystemExit) as stop:
+            cli.main([*line, f"--trainer.profiler={profiler}"])
+        printed = capsys.readouterr().out
+        assert stop.value.code == 0 and "accelerator: cpu" in printed and found in printed

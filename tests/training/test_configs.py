@@ -10,6 +10,7 @@ from torchsubband_training.cli.cards import without_paths
 from torchsubband_training.specs import Builder
 
 import torchsubband as tsb
+from torchsubband_launcher.configs import bundled_folder, locate
 
 SAVED_AS = {
     "bom": lambda text: text.encode("utf-8-sig"),
@@ -78,13 +79,13 @@ def test_a_file_that_is_no_config_is_refused(train, content, message):
 
 def test_a_bundled_config_is_found_from_any_folder():
     for name in ("quincunx", "quincunx.yaml", "configs/quincunx.yaml"):
-        assert config_files.locate(name) == config_files.BUNDLED / "designed/quincunx.yaml"
+        assert locate(name) == bundled_folder() / "designed/quincunx.yaml"
     Path("quincunx.yaml").touch()
-    assert config_files.locate("quincunx.yaml") == Path("quincunx.yaml")
+    assert locate("quincunx.yaml") == Path("quincunx.yaml")
     with pytest.raises(FileNotFoundError, match="did you mean 'quincunx'"):
-        config_files.locate("quincux")
+        locate("quincux")
     with pytest.raises(FileNotFoundError, match="no config at"):
-        config_files.locate("mine/quincunx.yaml")
+        locate("mine/quincunx.yaml")
 
 
 def test_an_anchor_is_shared_and_an_override_reaches_it(train, config):

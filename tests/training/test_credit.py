@@ -4,11 +4,12 @@ import pytest
 from torchsubband_training.cli import config_files
 
 import torchsubband as tsb
+from torchsubband_launcher.configs import bundled_names, locate
 
 
-@pytest.mark.parametrize("name", config_files.bundled_names())
+@pytest.mark.parametrize("name", bundled_names())
 def test_no_bundled_config_speaks_for_the_users_data(name):
-    config = config_files.read(config_files.locate(name))
+    config = config_files.read(locate(name))
     if "data" in config:
         assert "credit" not in config["data"].get("init_args", {})
         assert "licence" not in config.get("card", {})

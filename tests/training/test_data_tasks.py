@@ -11,6 +11,7 @@ from torchsubband_training import Batch, CompactionTask, DenoisingTask
 from torchsubband_training.cli import config_files
 
 import torchsubband as tsb
+from torchsubband_launcher.configs import locate
 
 PATCHES = torch.from_numpy(pywt.data.camera()[128:192, 192:256]).view(2, 32, 64) / 255
 BATCH = Batch(PATCHES, torch.tensor([1, 2]))
@@ -93,7 +94,7 @@ def test_denoising_trains_the_bank_and_the_thresholds(train):
     ],
 )
 def test_each_config_takes_a_step(name, task):
-    config = config_files.read(config_files.locate(name))
+    config = config_files.read(locate(name))
     model = task(**config["model"]["init_args"])
     x = torch.rand(1, *[32] * model.bank.ndim)
     model.data_loss(Batch(x, torch.tensor([0]))).backward()

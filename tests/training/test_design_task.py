@@ -9,6 +9,7 @@ import yaml
 from torchsubband_training.cli import cards, config_files
 
 import torchsubband as tsb
+from torchsubband_launcher.configs import locate
 
 CASCADE = {"call": "OrthogonalBank", "lattice": 2, "stages": 3}
 STOPBAND = {"call": "losses.Stopband", "edge": 0.7}
@@ -87,7 +88,7 @@ def test_mistakes_are_named(train, arguments, options, message):
 def test_a_shipped_card_is_true_of_its_taps(name):
     card = tsb.card(name)
     assert {"description", "lattice", "family", "data", "licence"} <= card.keys()
-    config = config_files.read(config_files.locate(name))
+    config = config_files.read(locate(name))
     assert isinstance(card["description"], str)
     assert card["recipe"]["figures"] == config["card"].get("figures", {})
     for key, value in cards.measure(tsb.load(name), card["recipe"]["figures"]).items():

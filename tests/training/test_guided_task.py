@@ -14,6 +14,7 @@ from torchsubband_training.data.patches import Cutting
 from torchsubband_training.tasks.soap import Soap
 
 import torchsubband as tsb
+from torchsubband_launcher.configs import locate
 
 QUIET = {"logger": False, "enable_checkpointing": False, "enable_progress_bar": False}
 
@@ -72,7 +73,7 @@ def test_training_lowers_the_error(folder, colour):
 
 
 def test_the_config_builds_the_shipped_denoiser():
-    config = config_files.read(config_files.locate("photo-denoise-2"))
+    config = config_files.read(locate("photo-denoise-2"))
     task = GuidedDenoisingTask(**config["model"]["init_args"])
     assert task.bank.arguments() == tsb.load("photo-denoise-2").arguments()
     recipe = tsb.card("photo-denoise-2")["recipe"]

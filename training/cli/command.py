@@ -25,14 +25,15 @@ from tqdm.auto import tqdm  # type: ignore[import-untyped]
 import torchsubband
 from torchsubband._files import write_bytes
 from torchsubband.zoo.files import to_bytes
-from torchsubband_launcher.files import PIPE
+from torchsubband_launcher.configs import bundled_names
+from torchsubband_launcher.files import PIPE, names_folder
 from torchsubband_launcher.terminal import say
 from torchsubband_launcher.train import PROGRAM
 
 from ..data.modules import PatchData, Photographs
 from ..tasks.base import DataTask, Task
-from . import cards, config_files
-from .arguments import Parser, inline_configs
+from . import cards
+from .arguments import Parser, inline_configs, keep_names_from_files
 from .callbacks import BEST_BANK, CHECKPOINT, AtomicCheckpointIO, Pictures, Recorder, StepBar
 
 _TRAINER_DEFAULTS = {
@@ -74,7 +75,7 @@ class _Command(LightningCLI):
     model: Task
 
     def __init__(self, args: list[str]) -> None:
-        bundled = ", ".join(config_files.bundled_names())
+        bundled = ", ".join(bundled_names())
         fit = {
             "description": "Design or train a filter bank, and write it as a bank file.",
             "epilog": f"Example: {PROGRAM} fit --config quincunx. Bundled configs: {bundled}.",
@@ -96,6 +97,7 @@ class _Command(LightningCLI):
         return {"fit": LightningCLI.subcommands()["fit"] | {"weights_only"}}
 
     def add_arguments_to_parser(self, parser: LightningArgumentParser) -> None:
+        keep_names_from_files(parser)
         add = parser.add_argument
         add("--name", type=str, default="bank", help="The run's name; by default the config's.")
         add("--output", type=str | None, help="The bank file; by default outputs/NAME.safetensors.")
@@ -116,7 +118,10 @@ class _Command(LightningCLI):
         self.runs = root / options.name
         self.output = None
         if options.output != PIPE:
-            self.output = Path(options.output or root / f"{options.name}.safetensors").expanduser()
+            name = options.output or str(root / f"{options.name}.safetensors")
+            self.output = Path(name).expanduser()
+            if names_folder(name) or self.output.is_dir():
+                raise ValueError(f"--output must name a file, and {name} is a folder")
             _check_replaceable(self.output)
         self.checkpoint = options.ckpt_path and _find_checkpoint(options.ckpt_path, self.runs)
         # jsonargparse 4.49 renamed this option.
@@ -246,8 +251,6 @@ class _SaveConfig(Callback):
 
 def _check_replaceable(output: Path) -> None:
     """A run replaces an earlier bank, but never data, a config or another library's weights."""
-    if output.is_dir():
-        raise ValueError(f"--output must name a file, and {output} is a folder")
     if output.exists() and output.stat().st_size:
         try:
             torchsubband.card(output)

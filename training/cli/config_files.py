@@ -1,4 +1,4 @@
-"""Reading configs, by path or by bundled name, however an editor has saved them."""
+"""Reading configs, however an editor has saved them."""
 
 import difflib
 import re
@@ -9,11 +9,7 @@ from typing import Any, BinaryIO
 import yaml
 
 from torchsubband._checks import suggestion
-from torchsubband_launcher.configs import bundled_folder
-from torchsubband_launcher.configs import bundled_names as bundled_names
-from torchsubband_launcher.configs import locate as locate
 
-BUNDLED = bundled_folder()
 MAX_BYTES = 2**20
 MAX_VALUES = 100_000
 
