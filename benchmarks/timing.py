@@ -27,7 +27,7 @@ def _once(run: Callable[[], Any], device: str) -> float:
     start = time.perf_counter()
     run()
     if device != "cpu":
-        torch.accelerator.synchronize()
+        torch.accelerator.synchronize(device)
     return 1e3 * (time.perf_counter() - start)
 
 
