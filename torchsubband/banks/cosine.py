@@ -11,7 +11,7 @@ from torch import Tensor, nn
 
 from .. import _checks
 from .._static import table, widest
-from .._tracing import is_eager
+from .._tracing import is_eager, unwatched
 from ..engine.splits.base import Call, Split
 from ..engine.splits.cosine import CosineSplit, cosines
 from ..filters import Filters
@@ -115,10 +115,8 @@ class CosineBank(Bank):
         # The cascade takes as long as filtering a second of audio, and a stream would repeat it.
         if is_fixed and is_eager() and angles.is_cpu and has_values(angles):
             key = angles.double().numpy(force=True).tobytes()
-            prototype = torch.from_numpy(_known_prototype(key, self._form()))
-        else:
-            prototype = self.prototype()
-        return CosineSplit(prototype, self.bands, self.overlap, call)
+            return _known_split(key, self._form(), call)
+        return CosineSplit(self.prototype(), self.bands, self.overlap, call)
 
     def _analysis_and_dual(self) -> tuple[Filters, None]:
         return self.analysis_filters(), None
@@ -156,10 +154,11 @@ def _prototype(angles: Tensor, bands: int, overlap: int, beta: float | None) -> 
 
 
 @functools.lru_cache(maxsize=16)
-def _known_prototype(angles: bytes, form: Form) -> NDArray[np.float64]:
-    """Build a prototype once. The key is the angles' values, so it can never be stale."""
-    values = torch.from_numpy(np.frombuffer(angles).reshape(form[0] // 2, -1).copy())
-    return _prototype(values, *form).numpy()
+def _known_split(angles: bytes, form: Form, call: Call) -> CosineSplit:
+    """Build a split once. The key is the angles' values, so it can never be stale."""
+    with unwatched():
+        values = torch.from_numpy(np.frombuffer(angles).reshape(form[0] // 2, -1).copy())
+        return CosineSplit(_prototype(values, *form), *form[:2], call)
 
 
 def window_angles(bands: int, beta: float | None) -> NDArray[np.float64]:

@@ -6,6 +6,7 @@ for few bands, and as a DCT-IV by FFT for many.
 """
 
 import contextlib
+import functools
 import math
 from collections.abc import Callable, Iterator
 
@@ -37,6 +38,11 @@ class CosineSplit(Split):
         self._overlap, self._taps = overlap, 2 * overlap * bands
         signs = table(_signs, (bands, overlap), call.dtype, call.device)
         self._window = prototype.to(call.device, call.dtype).view(overlap, 2 * bands) * signs
+        # The window laid out for `_weigh_planes`: for the analysis, and for its transpose.
+        self._kernels: tuple[Tensor, ...] = ()
+        if overlap > 1 and _convolves(self._window) and is_eager():
+            halves = self._window.view(overlap, 2, 1, bands).permute(3, 2, 1, 0).flip(2)
+            self._kernels = (kernel := torch.cat([halves, halves]), kernel.flip(3))
         # The first sample under frame 0.
         centred = call.mode == "periodization"
         self._start = bands // 2 - self._taps // 2 if centred else bands - self._taps
@@ -48,10 +54,11 @@ class CosineSplit(Split):
 
     def analyze(self, x: Tensor, level: Level, *, cut: bool = False) -> tuple[Tensor, ...]:
         [frames] = self.grid(level)
-        stop = self._start + self._taps + self.bands * (_even(frames) - 1)
+        stop = self._start + self._taps + self.bands * _even(frames)
         blocks = _extend(x, self._border(level), self._start, stop).unflatten(1, (-1, self.bands))
         with _without_autocast(x.device):
-            y = _in_tiles(self._split_blocks, blocks, 1, 2 * self._overlap - 1).narrow(2, 0, frames)
+            split = functools.partial(self._split_blocks, frames)
+            y = _in_tiles(split, blocks, 1, 2 * self._overlap).narrow(2, 0, frames)
         return (y[:, :1].contiguous(), y[:, 1:].contiguous()) if cut else (y.contiguous(),)
 
     def synthesize(self, bands: tuple[Tensor, ...], level: Level) -> Tensor:
@@ -77,17 +84,42 @@ class CosineSplit(Split):
         with _without_autocast(y.device):
             return _in_tiles(self._merge_frames, y, 2, 2 * self._overlap)
 
-    def _split_blocks(self, blocks: Tensor) -> Tensor:
-        # A view saves a copy, but has a slow gradient.
-        if self._overlap == 1 and is_eager() and not blocks.requires_grad:
-            runs = blocks.flatten(1).unfold(1, 2 * self.bands, self.bands)
-        else:
-            runs = torch.cat([blocks[:, :-1], blocks[:, 1:]], 2)
-        return _modulate(_weigh(runs, self._window), self.bands, self._overlap)
+    def _split_blocks(self, most: int, blocks: Tensor) -> Tensor:
+        """Return the frames over an even number of blocks, whose last is only padding."""
+        bands, overlap = self.bands, self._overlap
+        if not self._takes_kernels(blocks):
+            # A view saves a copy, but has a slow gradient.
+            if overlap == 1 and is_eager() and not blocks.requires_grad:
+                runs = blocks[:, :-1].flatten(1).unfold(1, 2 * bands, bands)
+            else:
+                runs = torch.cat([blocks[:, :-2], blocks[:, 1:-1]], 2)
+            return _modulate(_weigh(runs, self._window), bands, overlap)
+        planes = _weigh_planes(blocks.unsqueeze(1), self._kernels[0])
+        # Dropping the frame that made the count even saves copying the result.
+        count = min(planes.shape[2] - 2, most)
+        first, second = planes[:, 0, :count], planes[:, 1, 1 : count + 1]
+        if _takes_fft(blocks, bands):
+            return _modulate(torch.cat([first, second], 2), bands, overlap)
+        matrix = _matrix(blocks, bands, overlap)
+        return matrix[..., :bands].bmm(first.mT).baddbmm_(matrix[..., bands:], second.mT)
 
     def _merge_frames(self, y: Tensor) -> Tensor:
-        runs = _weigh(_demodulate(y, self.bands, self._overlap), self._window.flip(0))
-        return (runs[:, 1:-1, : self.bands] + runs[:, :-2, self.bands :]).flatten(1)
+        """A block is the second half of one run plus the first half of the next."""
+        bands, overlap = self.bands, self._overlap
+        if not self._takes_kernels(y):
+            runs = _weigh(_demodulate(y, bands, overlap), self._window.flip(0))
+            return (runs[:, :-2, bands:] + runs[:, 1:-1, :bands]).flatten(1)
+        if _takes_fft(y, bands):
+            runs = _demodulate(y, bands, overlap)
+            planes = torch.stack([runs[:, :-2, bands:], runs[:, 1:-1, :bands]], 1)
+        else:
+            frames = y[:, :, :-1].unfold(2, y.shape[2] - 2, 1).permute(0, 2, 3, 1)
+            planes = frames @ table(_halves, (bands, overlap), y.dtype, y.device)
+        return _weigh_planes(planes, self._kernels[1]).flatten(1)
+
+    def _takes_kernels(self, like: Tensor) -> bool:
+        widens = self.bands % 2 and _rounds(like, "matmul")
+        return bool(self._kernels) and _convolves(like) and not widens
 
 
 def cosines(bands: int, overlap: int) -> NDArray[np.float64]:
@@ -157,24 +189,32 @@ def _in_tiles(run: Callable[[Tensor], Tensor], source: Tensor, axis: int, shared
 
 
 def _weigh(runs: Tensor, weights: Tensor) -> Tensor:
-    """Return `Σ_i weights[i]·runs[:, m + 2i]`, for an even number of runs."""
+    """Return `Σ_i weights[i]·runs[:, m + 2i]`."""
     terms, width = weights.shape
-    # Only in float32 on a CPU is a convolution both quick and never rounded to TF32.
-    convolves = runs.is_cpu and runs.dtype == torch.float32 and not _rounds(runs, "conv")
-    if terms > 1 and convolves and is_exported():
+    if terms > 1 and is_exported() and _convolves(runs):
         return functional.conv1d(runs.mT, weights.T.unsqueeze(1), dilation=2, groups=width).mT
-    if terms > 1 and convolves and not is_traced():
-        # Two runs side by side are the channels of one pixel. A dilation has a slow gradient.
-        batch, pixels = runs.shape[0], runs.shape[1] // 2
-        image = runs.reshape(batch, 1, pixels, 2 * width).permute(0, 3, 1, 2)
-        kernel = torch.cat([weights.T] * 2).view(2 * width, 1, 1, terms)
-        sums = functional.conv2d(image, kernel, groups=2 * width)
-        return sums.permute(0, 2, 3, 1).reshape(batch, 2 * (pixels - terms + 1), width)
     count = runs.shape[1] - 2 * terms + 2
     total = runs.narrow(1, 0, count) * weights[0]
     for i in range(1, terms):
         total = torch.addcmul(total, runs.narrow(1, 2 * i, count), weights[i])
     return total
+
+
+def _weigh_planes(planes: Tensor, kernel: Tensor) -> Tensor:
+    """Apply `_weigh` with each half of the window to `(batch, planes, blocks, M)`, in one call.
+
+    One plane gives two, and two add up to one. Two blocks side by side are the
+    channels of one pixel, since a dilation has a slow gradient.
+    """
+    batch, count, blocks, bands = planes.shape
+    image = planes.reshape(batch, count, blocks // 2, 2 * bands).permute(0, 3, 1, 2)
+    sums = functional.conv2d(image, kernel, padding=(2 - count, 0), groups=2 * bands)
+    return sums.permute(0, 2, 3, 1).reshape(batch, 3 - count, 2 * sums.shape[3], bands)
+
+
+def _convolves(like: Tensor) -> bool:
+    """Only in float32 on a CPU is a convolution both quick and never rounded to TF32."""
+    return like.is_cpu and like.dtype == torch.float32 and not _rounds(like, "conv")
 
 
 def _modulate(sums: Tensor, bands: int, overlap: int) -> Tensor:
@@ -285,6 +325,11 @@ def _signs(bands: int, overlap: int) -> NDArray[np.int64]:
 
 def _signed_cosines(bands: int, overlap: int) -> NDArray[np.float64]:
     return cosines(bands, overlap) * _fold(bands, overlap)[1]
+
+
+def _halves(bands: int, overlap: int) -> NDArray[np.float64]:
+    """Return the signed cosines of the second block and of the first, as `(2, M, M)`."""
+    return np.stack(np.hsplit(_signed_cosines(bands, overlap), 2)[::-1])
 
 
 def _permutations(bands: int, overlap: int) -> NDArray[np.int64]:
