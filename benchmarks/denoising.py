@@ -63,12 +63,13 @@ def image_methods() -> dict[str, Method]:
 
 
 def learned_methods(names: list[str], **options: Any) -> dict[str, Method]:
-    """Return each denoiser with the true σ, and the last with an estimate too."""
+    """Return each denoiser with the true σ, and with an estimate."""
+
+    def blind(method: Callable[..., Tensor]) -> Method:
+        return lambda x, _: method(x)
+
     methods = {name: ours(bank=tsb.load(name), **options) for name in names}
-    last = tsb.load(names[-1])
-    return methods | {
-        f"{names[-1]}, σ estimated": lambda x, _: tsb.apps.denoise(x, bank=last, **options)
-    }
+    return methods | {f"{name}, σ estimated": blind(method) for name, method in methods.items()}
 
 
 def speed(names: list[str]) -> None:

@@ -4,13 +4,14 @@ import numpy as np
 import pytest
 import pywt
 import scipy.fft
+import scipy.ndimage
 import skimage.data
 import torch
 from oracles import assert_close, randomize
 
 import torchsubband as tsb
 from torchsubband.apps import GuidedDenoiser, denoise
-from torchsubband.apps.denoising import guided
+from torchsubband.apps.denoising import colour, guided
 from torchsubband.zoo.catalog import PRETRAINED
 
 # Neither shipped denoiser was trained on these photographs.
@@ -113,3 +114,34 @@ def test_it_does_no_harm_outside_its_range(shipped, sigma):
     clean = COLOUR[:48, :48]
     found = shipped(clean + sigma * torch.randn_like(clean), sigma, channel_axis=-1)
     assert (found - clean).square().mean().sqrt() < 1.05 * sigma
+
+
+def test_smaller_copies_are_blended_in():
+    denoiser, x = small().requires_grad_(False), 3 * torch.randn(1, 17, 20, dtype=torch.float64)
+    x -= x.mean()
+    fine = denoiser.denoise_luma(x)
+    x_half, fine_half = (t[:, :16].reshape(1, 8, 2, 10, 2).sum((2, 4)) / 2 for t in (x, fine))
+    change = (denoiser.denoise_luma(x_half) - fine_half)[0].numpy() / 2
+    change = scipy.ndimage.zoom(change, 2, order=1, mode="nearest", grid_mode=True)
+    assert_close(denoiser(x[0], 1), fine[0].numpy() + 0.3 * np.vstack([change, change[-1]]), 1e-10)
+
+
+def test_smaller_copies_leave_fewer_blotches(shipped, monkeypatch):
+    x, errors = 25 * torch.randn(3, 96, 96), []
+    for scales in (guided._CHROMA_SCALES, ()):
+        monkeypatch.setattr(guided, "_CHROMA_SCALES", scales)
+        red, _, blue = shipped(x, 25, channel_axis=0)
+        errors.append((red - blue).var())
+    assert errors[0] < 0.9 * errors[1]
+
+
+@pytest.mark.parametrize(("grey", "sigma"), [(5, 25), (25, (25**2 + 3 * 25**2) ** 0.5)])
+def test_chroma_corrects_lumas_estimate_unless_the_noise_is_grey(grey, sigma):
+    x, levels = 25 * torch.randn(3, 128, 128) + grey * torch.randn(128, 128), []
+
+    def record(plane, level, *_):
+        levels.append(float(level))
+        return plane
+
+    colour.by_channels(record, x, None, 2, 0, record)
+    assert levels == pytest.approx([sigma, 25, 25], rel=0.03)

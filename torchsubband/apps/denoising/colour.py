@@ -9,11 +9,13 @@ from torch import Tensor
 from ... import _checks
 from ..._static import sizes
 from ..codec.layers import OPPONENT
-from .noise import as_signals, noise_levels
+from .noise import as_signals, estimate_noise, noise_levels
 
 Sigma = float | Tensor | None
 
 _ROWS: tuple[tuple[float, ...], ...] = tuple(map(tuple, OPPONENT.tolist()))
+# Luma's estimate of σ may be this many times chroma's through texture alone.
+_TEXTURE = 1.25
 
 
 def by_channels(
@@ -26,7 +28,8 @@ def by_channels(
 ) -> Tensor:
     """Denoise a signal with channels by `single`, which takes one channel and its σ.
 
-    If given, `chroma` takes over for the chroma of RGB, and also gets the denoised luma.
+    If given, `chroma` takes over for the chroma of RGB, and also gets the denoised luma. A missing
+    σ is then estimated jointly too.
     """
     if x.ndim <= ndim:
         raise ValueError(
@@ -48,10 +51,22 @@ def by_channels(
         return (row[0] * red + row[1] * green + row[2] * blue).reshape(channels[0].shape)
 
     # The change is orthonormal: it gathers the picture in luma, and leaves white noise as it is.
-    planes = [single(mixed(_ROWS[0]), sigma)]
-    for row in _ROWS[1:]:
+    levels = [sigma] * 3
+    if sigma is None and chroma is not None:
+        levels = _joint_levels(*[estimate_noise(mixed(row), ndim) for row in _ROWS])
+    planes = [single(mixed(_ROWS[0]), levels[0])]
+    for row, level in zip(_ROWS[1:], levels[1:], strict=True):
         plane = mixed(row)
-        planes.append(single(plane, sigma) if chroma is None else chroma(plane, sigma, planes[0]))
+        planes.append(single(plane, level) if chroma is None else chroma(plane, level, planes[0]))
     luma, first, second = planes
     rgb = [a * luma + b * first + c * second for a, b, c in zip(*_ROWS, strict=True)]
     return torch.stack(rgb, axis).to(x.dtype if x.is_floating_point() else torch.float32)
+
+
+def _joint_levels(luma: Tensor, first: Tensor, second: Tensor) -> list[Sigma]:
+    """Correct luma's estimate of σ by those of chroma, which has little texture to mislead them.
+
+    A larger gap is real: the channels' noise is correlated, as when it is grey.
+    """
+    chroma = torch.maximum(first, second)
+    return [torch.where(luma < _TEXTURE * chroma, luma.minimum(chroma), luma), first, second]

@@ -1,11 +1,13 @@
 """`GuidedDenoiser`: passes of learned shrinkage, each guided by the last, and chroma by luma."""
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import Any
 
 import torch
 from torch import Tensor, nn
+from torch.nn import functional
 
 from ... import _checks
 from ..._static import sizes
@@ -18,11 +20,19 @@ from .noise import extend, in_noise_units
 from .tiles import tiles
 
 Passes = Sequence[Sequence[int]]
+# By how much each copy of an image is smaller, and its share in the low frequencies.
+Scales = tuple[tuple[int, float], ...]
 
-# A tile of this side keeps a pass's subbands near the processor.
-_TILE_SIDE = 384
+# A tile of this side outweighs its margins, and still keeps a pass's subbands in the cache.
+_TILE_SIDE = 576
 # A larger block keeps the DCT, whose rotation would have more angles than all else has weights.
 _LARGEST_ROTATED = 8
+# The shares are a least-squares fit at σ = 25 on kodim03, 07, 13 and 19, and on scikit-image's
+# chelsea, rocket and immunohistochemistry. Training does without the smaller copies.
+_LUMA_SCALES: Scales = ((2, 0.3),)
+_CHROMA_SCALES: Scales = ((2, 0.5), (4, 0.25))
+# A copy with a shorter side would be mostly border.
+_LEAST_SIDE = 8
 _BLOCKS = (2, 4, 8, 16, 32)
 _MAX_WIDTH = 256
 _MAX_PASSES = 32
@@ -36,7 +46,8 @@ class GuidedDenoiser(Restorable):
     overlap by half. In units of σ, a coefficient c whose last estimate is e becomes
     `c − g·(c − t·e)`. A small network finds the gain g and the trust t from the magnitudes in all
     bands at the site and its neighbours, and hands its context on to the next pass. Chroma has
-    passes of its own, which also see the denoised luma. One denoiser serves every σ.
+    passes of its own, which also see the denoised luma. The low frequencies are blended with those
+    that the same passes find in smaller copies of the image. One denoiser serves every σ.
 
     Args:
         luma: The side of a block and the width of the network, for each pass over luma or grey.
@@ -68,22 +79,24 @@ class GuidedDenoiser(Restorable):
         """Return `(..., H, W)` without its noise. The arguments are as in `denoise`."""
 
         def grey(plane: Tensor, level: float | Tensor | None) -> Tensor:
-            return in_noise_units(self.denoise_luma, plane, level, 2)
+            shrink = functools.partial(self.luma, scales=_LUMA_SCALES)
+            return in_noise_units(shrink, plane, level, 2)
 
         def chroma(plane: Tensor, level: float | Tensor | None, luma: Tensor) -> Tensor:
-            return in_noise_units(self.denoise_chroma, plane, level, 2, luma)
+            shrink = functools.partial(self.chroma, scales=_CHROMA_SCALES)
+            return in_noise_units(shrink, plane, level, 2, luma)
 
         if channel_axis is None:
             return grey(x, sigma)
         return by_channels(grey, x, sigma, 2, channel_axis, chroma)
 
     def denoise_luma(self, x: Tensor) -> Tensor:
-        """Denoise grey or luma `(batch, H, W)` whose noise has σ = 1."""
+        """Denoise grey or luma `(batch, H, W)` whose noise has σ = 1, at its own size only."""
         estimate: Tensor = self.luma(x, None)
         return estimate
 
     def denoise_chroma(self, x: Tensor, luma: Tensor) -> Tensor:
-        """Denoise one chroma channel `(batch, H, W)` with σ = 1, given the denoised luma."""
+        """Denoise one chroma channel `(batch, H, W)` likewise, given the denoised luma."""
         estimate: Tensor = self.chroma(x, luma)
         return estimate
 
@@ -107,23 +120,54 @@ class _Chain(nn.Module):
         )
         self._unit = max(block for block, _ in passes) // 2
 
-    def forward(self, noisy: Tensor, luma: Tensor | None) -> Tensor:
+    def forward(self, noisy: Tensor, luma: Tensor | None = None, *, scales: Scales = ()) -> Tensor:
+        """Denoise `(batch, H, W)`, and blend in what the same passes find in smaller copies.
+
+        Those see further, and so remove the low frequencies of noise that stay as blotches.
+        """
+        passes = [(one, one.taps(noisy)) for one in self.passes if isinstance(one, LappedPass)]
+        result = estimate = self._run(passes, noisy, luma)
+        size = sizes(noisy.shape[1:])
+        for factor, share in scales:
+            if min(size) >= factor * _LEAST_SIDE:
+                guide = None if luma is None else _shrunk(luma, factor)
+                coarse = self._run(passes, _shrunk(noisy, factor), guide)
+                change = (coarse - _shrunk(estimate, factor)) * (share / factor)
+                change = functional.interpolate(change[None], None, factor, "bilinear")[0]
+                result = result + extend(change, [(0, n % factor) for n in size])
+        return result
+
+    def _run(
+        self, passes: list[tuple[LappedPass, Taps]], noisy: Tensor, luma: Tensor | None
+    ) -> Tensor:
         height, width = sizes(noisy.shape[1:])
         # A pass reflects half a block at each border, and needs more than that to reflect.
         margins = [(0, max(-n % self._unit, 2 * self._unit - n)) for n in (height, width)]
         noisy, luma = extend(noisy, margins), None if luma is None else extend(luma, margins)
         state = None
-        for one in self.passes:
-            assert isinstance(one, LappedPass)
-            state = _in_tiles(one, one.taps(noisy), noisy, state, luma)
+        for number, (one, taps) in enumerate(passes, 1):
+            state = _in_tiles(one, taps, noisy, state, luma, hands_on=number < len(passes))
         assert state is not None
         return state.estimate[:, :height, :width]
 
 
+def _shrunk(x: Tensor, factor: int) -> Tensor:
+    """Return the means of blocks, scaled so that white noise keeps its σ."""
+    return factor * functional.avg_pool2d(x, factor)
+
+
 def _in_tiles(
-    one: LappedPass, taps: Taps, noisy: Tensor, last: State | None, luma: Tensor | None
+    one: LappedPass,
+    taps: Taps,
+    noisy: Tensor,
+    last: State | None,
+    luma: Tensor | None,
+    hands_on: bool,
 ) -> State:
-    """Run a pass on tiles whose margins cover all that it looks at, so that no seam can show."""
+    """Run a pass on tiles whose margins cover all that it looks at, so that no seam can show.
+
+    The context, which is several times as large as the image, is kept only if it `hands_on`.
+    """
     size = sizes(noisy.shape[1:])
     if max(size) <= _TILE_SIDE:
         whole: State = one(taps, noisy, last, luma)
@@ -131,7 +175,7 @@ def _in_tiles(
     before = one.step if last is None else size[0] // (last.context.shape[1] - 1)
     unit = max(one.step, before)
     margin = math.ceil((3 if last is None else 2) * one.step / unit) * unit
-    sites = [n // one.step + 1 for n in size]
+    sites = [n // one.step + 1 if hands_on else 0 for n in size]
     result = State(torch.empty_like(noisy), noisy.new_empty(len(noisy), *sites, one.width))
     for tile in tiles(size, _TILE_SIDE, (unit, unit)):
         outer = [(max(start - margin, 0), stop + margin) for start, stop in tile]
@@ -143,7 +187,8 @@ def _in_tiles(
             None if luma is None else _samples(luma, outer),
         )
         _samples(result.estimate, tile).copy_(_samples(part.estimate, inner))
-        _sites(result.context, tile, one.step).copy_(_sites(part.context, inner, one.step))
+        if hands_on:
+            _sites(result.context, tile, one.step).copy_(_sites(part.context, inner, one.step))
     return result
 
 

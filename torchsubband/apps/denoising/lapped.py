@@ -20,7 +20,10 @@ _FLAT_LUMA = 8.0
 
 
 class Taps(NamedTuple):
-    """A bank's filters as 2×2 kernels between the samples of a half block and the bands."""
+    """A bank's filters as 2×2 kernels between the samples of a half block and the bands.
+
+    For a separable bank, `analysis` is instead the matrix of each axis, `(2, side, side)`.
+    """
 
     analysis: Tensor
     synthesis: Tensor
@@ -76,9 +79,15 @@ class LappedPass(Restorable):
         """Build the filters, in the dtype of `like`."""
         step = self.step
         window = self.window.view(2, step, 2, step).permute(1, 3, 0, 2).flatten(2).softmax(-1)
-        analysis = self.bank.analysis_filters().taps.flip(1, 2).to(like)
+        factors = self.bank._axis_factors()
+        if len(factors) == 2:
+            analysis = torch.stack([one.analysis_filters().taps.flip(1) for one in factors]).to(
+                like
+            )
+        else:
+            analysis = self.bank.analysis_filters().taps.flip(1, 2).to(like)
+            analysis = functional.pixel_unshuffle(analysis[:, None], step)
         synthesis = self.bank.synthesis_filters().taps.to(like)
-        analysis = functional.pixel_unshuffle(analysis[:, None], step)
         synthesis = functional.pixel_unshuffle(synthesis[:, None], step)
         synthesis = synthesis * window.view(-1, 2, 2).to(like)
         return Taps(analysis, synthesis.transpose(0, 1).flip(2, 3))
@@ -106,15 +115,16 @@ class LappedPass(Restorable):
             guides.append(edges * ((residual * edges).sum(-1, keepdim=True) / power))
             seen += [guides[-1], edges]
         one = noisy.new_ones(())
-        energies = [one.addcmul(bands, bands).log_().clamp_max(_LARGEST_ENERGY) for bands in seen]
+        energies = [one.addcmul(bands, bands).log_().clamp_max_(_LARGEST_ENERGY) for bands in seen]
         context = self._context(energies, None if last is None else last.context)
         readout, bias = self.readout.to(noisy), self.readout_bias.to(noisy)
         doubt = functional.linear(context, readout[0], bias[0]).to(noisy)
         for energy, slope in zip(energies, self.slopes.to(noisy), strict=False):
-            doubt = doubt.addcmul(energy, -slope)
+            doubt.addcmul_(energy, -slope)
         for i, guide in enumerate(guides, 1):
             residual = residual.addcmul(guide, functional.linear(context, readout[i], bias[i]))
-        excess = functional.hardtanh(residual * doubt.sigmoid_(), -_LARGEST_CHANGE, _LARGEST_CHANGE)
+        excess = residual * doubt.sigmoid_()
+        excess = functional.hardtanh(excess, -_LARGEST_CHANGE, _LARGEST_CHANGE, inplace=True)
         return State(noisy - self._synthesize(taps, excess), context)
 
     def _context(self, energies: list[Tensor], inherited: Tensor | None) -> Tensor:
@@ -123,23 +133,28 @@ class LappedPass(Restorable):
         # The energy of pure noise is about 0.5, and the bias takes that off.
         hidden = functional.linear(like, mix[0], biases[0] - 0.5 * mix[0].sum(1))
         for energy, weights in zip(energies[1:], mix[1:], strict=True):
-            hidden = hidden + functional.linear(energy, weights)
+            hidden += functional.linear(energy, weights)
         if inherited is not None and self.inherit is not None:
             passed = functional.linear(inherited, self.inherit.to(like))
             if passed.shape != hidden.shape:
                 passed = functional.interpolate(
                     passed.movedim(-1, 1), hidden.shape[1:3], mode="bilinear", align_corners=True
                 ).movedim(1, -1)
-            hidden = hidden + passed
+            hidden += passed
         around = functional.conv2d(
             hidden.relu().movedim(-1, 1), self.across_sites.to(like), biases[1], padding=1
         )
-        return hidden + around.movedim(1, -1).relu()
+        return hidden + around.movedim(1, -1).relu_()
 
     def _analyze(self, taps: Taps, x: Tensor) -> Tensor:
         """Map `(batch, H, W)` to `(batch, H/step + 1, W/step + 1, bands)`."""
         step = self.step
         x = functional.pad(x, [step] * 4, mode="reflect")
+        if taps.analysis.ndim == 3:
+            down, across = taps.analysis
+            rows = down @ x.unfold(1, 2 * step, step).mT
+            blocks = rows.unfold(3, 2 * step, step).transpose(2, 3).contiguous()
+            return functional.linear(blocks, across).flatten(3)
         halves = x.unflatten(2, (-1, step)).unflatten(1, (-1, step)).transpose(2, 3).flatten(3)
         return functional.conv2d(halves.movedim(-1, 1), taps.analysis).movedim(1, -1)
 

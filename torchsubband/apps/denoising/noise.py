@@ -163,11 +163,13 @@ def _noise_level(signal: Tensor, patch: Vector) -> Tensor:
         places = (places.double() * (5**0.5 - 1) / 2 % 1 * count).long().sort().values
     rows = patches[torch.unravel_index(places.to(signal.device), grid)].flatten(1)
     # A masked or clipped area is exactly flat, and says nothing of the noise elsewhere.
-    rows = rows[rows.amax(1) > rows.amin(1)].to(widest(rows.device))
-    if len(rows) < 2:
+    highest, lowest = rows.amax(1), rows.amin(1)
+    live = highest > lowest
+    if live.sum() < 2:
         return signal.new_zeros(())
-    scale = rows.abs().max()
-    rows = rows / scale
+    rows = (rows if live.all() else rows[live]).to(widest(rows.device))
+    scale = torch.maximum(highest, -lowest)[live].max().to(rows)
+    rows /= scale
     level = _smallest_deviation(rows)
     finest = _finest_band(rows.unflatten(1, patch))
     if level > _MISLED * _median_deviation(finest.flatten()) and _is_sparse(finest):
