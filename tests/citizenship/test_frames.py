@@ -30,7 +30,8 @@ SUBJECTS = {
     "scattering": lambda: tsb.nn.Scattering(1, bank=haar_like(), first=tsb.LiftingBank(2, 2, 2)),
 }
 # Tracing takes seconds a subject.
-TRACED = list(SUBJECTS) if os.environ.get("TORCHSUBBAND_TRACE_ALL") else ["steerable", "scattering"]
+TRACE_ALL = os.environ.get("TORCHSUBBAND_TRACE_ALL")
+TRACED = list(SUBJECTS) if TRACE_ALL else ["steerable", "scattering"]
 every_subject = pytest.mark.parametrize("name", SUBJECTS)
 
 
@@ -49,6 +50,32 @@ def test_compiles_to_one_graph_and_exports(name):
     program = torch.export.export(citizen, (x,), dynamic_shapes=({0: torch.export.Dim("batch")},))
     x = citizen.input(5)
     assert_same(program.module()(x), citizen(x))
+
+
+def run_adjoint(transform, x):
+    return (transform.adjoint(transform(x).map(bend)),)
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::torch.jit.TracerWarning")
+@pytest.mark.parametrize("name", [*SUBJECTS, "adjoint"])
+def test_a_trace_serves_any_size(name):
+    biorthogonal = Citizen(tsb.LaplacianPyramid("bior2.2", 2, ndim=2), (4, 5), run_adjoint)
+    citizen = biorthogonal if name == "adjoint" else build(name)
+    graph = torch.jit.trace(citizen, citizen.input(), check_trace=False)
+    with torch.jit.optimized_execution(False):
+        for more in (-3, 1, 6):
+            x = citizen.input(2, more=more)
+            assert_same(graph(x), citizen(x))
+
+
+@pytest.mark.parametrize("name", TRACED if TRACE_ALL else ["laplacian"])
+def test_an_export_serves_a_range_of_sizes(name):
+    citizen, size = build(name), torch.export.Dim("size", min=16, max=999)
+    sample = (torch.randn(2, 1, 20, 24),)
+    program = torch.export.export(citizen, sample, dynamic_shapes=({3: size},)).module()
+    for width in (17, 38):
+        x = torch.randn(2, 1, 20, width)
+        assert_same(program(x), citizen(x))
 
 
 @every_subject

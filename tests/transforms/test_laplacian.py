@@ -53,3 +53,9 @@ def test_the_inverse_passes_unit_noise():
 def test_a_constant_leaves_no_detail_at_an_odd_size():
     c = tsb.LaplacianPyramid("db2", 1, ndim=2)(torch.ones(7, 9, dtype=torch.float64))
     assert_close(c.details[0], torch.zeros(1, 7, 9))
+
+
+def test_the_last_block_of_a_long_signal_is_counted_exactly():
+    x = torch.zeros(2**24 + 3)
+    x[-1] = 1
+    assert tsb.LaplacianPyramid("haar", 1, ndim=1)(x).low[-1] == 1

@@ -80,7 +80,7 @@ def scatter(x: Tensor, levels: list[TreeLevel], modulus: Modulus) -> Tensor:
     leading, first = x.shape[:-3], levels[0]
     x = x.flatten(0, -4) if leading else x.unsqueeze(0)
     if len(levels) == 1:
-        x = first.extend(x.flatten(0, 1)).unflatten(0, x.shape[:2])
+        x = first.extend(_merged(x, 0)).unflatten(0, x.shape[:2])
         low, moduli = _level(x, first, modulus)
         groups = [_pool(low), moduli]
     else:
@@ -94,13 +94,18 @@ def scatter(x: Tensor, levels: list[TreeLevel], modulus: Modulus) -> Tensor:
 
 def _level(x: Tensor, level: TreeLevel, modulus: Modulus) -> tuple[Tensor, Tensor]:
     """Return the lowpass of `(batch, C, H, W)`, and its moduli with the orientation slowest."""
-    low, pairs = level.analyze(x.flatten(0, 1))
+    low, pairs = level.analyze(_merged(x, 0))
     real, imaginary = pairs.unflatten(0, x.shape[:2]).unbind(-1)
     power = torch.addcmul(real * real, imaginary, imaginary)
-    power = power.sum(1) if modulus.joint else power.transpose(1, 2).flatten(1, 2)
+    power = power.sum(1) if modulus.joint else _merged(power.transpose(1, 2), 1)
     # Without a bias the root has no gradient at zero, where the modulus has a minimum.
     floor = max(modulus.bias**2, torch.finfo(power.dtype).tiny)
     return low.unflatten(0, x.shape[:2]), (power + floor).sqrt() - modulus.bias
+
+
+def _merged(x: Tensor, axis: int) -> Tensor:
+    """Join an axis and the channels after it. Flattening just one would guard symbolic sizes."""
+    return x.select(axis + 1, 0) if surely(x.shape[axis + 1] == 1) else x.flatten(axis, axis + 1)
 
 
 def _pool(x: Tensor) -> Tensor:

@@ -10,7 +10,7 @@ from torch import Tensor, nn
 from .. import _checks
 from .._fx import leaf
 from .._modes import ModeLike, call_mode, each_axis, is_plain, read_mode
-from .._static import comparable, sizes
+from .._static import as_tensor, comparable, is_known, surely
 from ..banks import Bank
 from ..banks.base import describe
 from ..banks.parts.borders import factor_modes
@@ -210,9 +210,16 @@ def promoted(like: Tensor, others: Sequence[Tensor]) -> Tensor:
 
 def resize(x: Tensor, size: Vector) -> Tensor:
     """Crop the end of each of the last axes, or pad it with zeros."""
-    changes = [want - have for want, have in zip(size, sizes(x.shape[-len(size) :]), strict=True)]
-    margins = [n for change in changes[::-1] for n in (0, change)]
-    return torch.nn.functional.pad(x, margins) if any(changes) else x
+    pairs = list(zip(size, x.shape[-len(size) :], strict=True))
+    if all([is_known(want) and is_known(have) for want, have in pairs]):
+        margins = [n for want, have in pairs[::-1] for n in (0, want - have)]
+        return nn.functional.pad(x, margins) if any(margins) else x
+    # A margin that may have either sign would tie a graph to one of them.
+    for axis, (want, have) in enumerate(pairs, -len(size)):
+        if not surely(want == have):
+            places = torch.arange(want, device=x.device).minimum(as_tensor(have, x.device))
+            x = nn.functional.pad(x, [0, 0] * (-axis - 1) + [0, 1]).index_select(axis, places)
+    return x
 
 
 def check_type(c: object, expected: type) -> None:

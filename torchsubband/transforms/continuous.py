@@ -15,7 +15,7 @@ from .._static import constant, widest
 from ..banks.parts.restorable import Restorable
 from ..engine.frame import check_dim, resolve_dim
 from ..registry import register
-from .base import check_type
+from .absent import with_zeros
 from .containers.subbands import Layout, Subbands
 
 Numbers: TypeAlias = float | Sequence[float] | NDArray[Any] | Tensor
@@ -163,7 +163,7 @@ class ContinuousWavelet(Restorable):
         return waves, scale.sqrt(), residual, power + _FLOOR * residual.square()
 
     def _merge(self, c: Subbands, inverse: bool) -> Tensor:
-        check_type(c, Subbands)
+        c = with_zeros(self, c)
         [axis] = resolve_dim(self.dim, 1, c.low.ndim)
         low = c.low.real.movedim(axis, -1)
         shape = list(c.low.shape)

@@ -6,18 +6,19 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
-from .._static import sizes, static
-from .._tracing import is_eager
+from .._static import at_least, static, surely
+from .._tracing import is_eager, is_exported
 from ..banks.parts.names import BankLike
-from ..engine import Mode
+from ..engine import Mode, operators
 from ..engine.frame import Dim, Frame
 from ..engine.geometry.plan import Level
 from ..engine.splits import levels
-from ..engine.splits.base import Split
+from ..engine.splits.base import Call, Split
 from ..lattice import integer, layout
 from ..lattice.integer import Matrix, Vector
 from ..registry import register
-from .base import Transform, check_size, check_type, promoted, resize
+from .absent import with_zeros
+from .base import Transform, check_size, promoted, resize
 from .containers.subbands import Layout, Subbands
 
 
@@ -64,8 +65,8 @@ class LaplacianPyramid(Transform):
 
     def forward(self, x: Tensor) -> Subbands:
         """Return the subbands of `(..., *size)`."""
-        frame = Frame(x, self.dim, self.ndim)
-        steps = self._steps(frame, x, frame.size)
+        frame = Frame(x, self.dim, self.ndim, dynamic=True)
+        steps = self._steps(self._call(frame, x), frame.size)
         low, details = resize(frame.enter(x), steps[0].size), []
         for step in steps:
             fine, low = low, step.reduce(low)
@@ -85,14 +86,14 @@ class LaplacianPyramid(Transform):
                 return self._merge(c, inverse=False)
         return self._merge(c, inverse=False)
 
-    def _steps(self, frame: Frame, like: Tensor, size: Vector) -> list["_Step"]:
-        splits, period = self._splits(self._call(frame, like)), _period(self._matrices())
-        if self.mode == "periodization" and period is None:
-            steps: list[_Step] = []
-            for split in splits:
-                steps.append(_BlockStep(split, steps[-1].grid if steps else size))
-            return steps
-        if self.mode == "periodization" and period is not None:
+    def _steps(self, call: Call, size: Vector) -> Sequence["_Step | _BlockStep"]:
+        splits, period = self._splits(call), _period(self._matrices())
+        if self.mode == "periodization":
+            if period is None:
+                steps: list[_BlockStep] = []
+                for split in splits:
+                    steps.append(_BlockStep(split, steps[-1].grid if steps else size))
+                return steps
             padded = layout.round_up(size, period)
             levels.check_padding(size, padded)
             size = padded
@@ -100,12 +101,16 @@ class LaplacianPyramid(Transform):
         return [_Step(split, level) for split, level in zip(splits, chain, strict=True)]
 
     def _merge(self, c: Subbands, inverse: bool) -> Tensor:
-        check_type(c, Subbands)
-        frame = Frame(promoted(c.low, c.details), self.dim, self.ndim)
+        c = with_zeros(self, c)
+        frame = Frame(promoted(c.low, c.details), self.dim, self.ndim, dynamic=True)
         c._check_source(frame.dims, self.mode, self._matrices())
         details = [frame.enter(detail, banded=True) for detail in c.details]
-        size = c.shape or sizes(details[0].shape[2:])
-        steps, x = self._steps(frame, details[0], size), frame.enter(c.low)
+        size = c._size() or tuple(details[0].shape[2:])
+        call = self._call(frame, details[0])
+        if not inverse and torch.compiler.is_dynamo_compiling():
+            # The compiled operators cannot run under the `vjp` that a step may need.
+            call = call._replace(backend="torch")
+        steps, x = self._steps(call, size), frame.enter(c.low)
         check_size("low", frame.size, steps[-1].grid)
         for j in range(self.levels - 1, -1, -1):
             step, detail = steps[j], details[j].squeeze(1)
@@ -115,69 +120,80 @@ class LaplacianPyramid(Transform):
                 guess = step.expand(x) + detail
                 x = guess + step.expand(x - step.reduce(guess))
             else:
-                x = step.expand(x - step.transposed_expand(detail, x), adjoint=True) + detail
+                x = step.expand(x - step.reduce(detail, adjoint=True), adjoint=True) + detail
         return frame.leave(resize(x, size)).contiguous()
 
 
 class _Step:
-    """H and G of one level, between `(batch, *size)` and `(batch, *grid)`."""
+    """H and G of one level, between `(batch, *size)` and `(batch, *grid)`.
+
+    With `adjoint`, `reduce` applies the transpose of G instead of H, and `expand` that of H.
+    """
 
     def __init__(self, split: Split, level: Level) -> None:
         self._split, self._level = split, level
         self.size, self.grid = level.size, split.grid(level)
 
-    def reduce(self, x: Tensor) -> Tensor:
-        return self._split.analyze(x, self._level, cut=True)[0].squeeze(1)
+    def reduce(self, x: Tensor, *, adjoint: bool = False) -> Tensor:
+        split = self._split
+        if not adjoint:
+            return split.analyze(x, self._level, cut=True)[0].squeeze(1)
+        if operands := split.operands(self._level, inverse=True):
+            taps, plans = operands
+            return operators.analysis(plans, x, taps, split.call.backend, cut=True)[0].squeeze(1)
+        # A split of several steps offers this only as the gradient of its synthesis.
+        if is_exported():
+            raise ValueError(
+                "the adjoint of a LaplacianPyramid cannot be exported with this bank, which runs "
+                "in several steps; give the bank's filters as a FIRBank"
+            )
+        low: Tensor = torch.func.vjp(self.expand, x.new_zeros(x.shape[0], *self.grid))[1](x)[0]
+        return low
 
     def expand(self, low: Tensor, *, adjoint: bool = False) -> Tensor:
-        """Apply G, or else the transpose of H."""
         split, low = self._split, low.unsqueeze(1)
         bands = (low, low.new_zeros(low.shape[0], split.bands - 1, *low.shape[2:]))
         return (split.adjoint if adjoint else split.synthesize)(bands, self._level)
 
-    def transposed_expand(self, x: Tensor, like: Tensor) -> Tensor:
-        """Apply the transpose of G, which a split offers only as the gradient of its synthesis."""
-        low: Tensor = torch.func.vjp(self.expand, torch.zeros_like(like))[1](x)[0]
-        return low
 
-
-class _BlockStep(_Step):
+class _BlockStep:
     """A periodic step on the whole blocks of a rectangular lattice, with sums over the others."""
 
     def __init__(self, split: Split, size: Vector) -> None:
         self._factors = integer.diagonal(split.matrix)
-        self._blocks = tuple([n // m for n, m in zip(size, self._factors, strict=True)])
-        whole = tuple([max(n, 1) * m for n, m in zip(self._blocks, self._factors, strict=True)])
-        super().__init__(split, levels.chain([split], whole)[0])
-        self.size = size
-        self.grid = tuple([(n + m - 1) // m for n, m in zip(size, self._factors, strict=True)])
+        axes = list(zip(size, self._factors, strict=True))
+        whole = tuple([at_least(n // m, 1) * m for n, m in axes])
+        self._whole = _Step(split, levels.chain([split], whole)[0])
+        self.size, self.grid = size, tuple([(n + m - 1) // m for n, m in axes])
+        self._fits = all([surely(n % m == 0) for n, m in axes])
 
-    def reduce(self, x: Tensor) -> Tensor:
-        if self.size == self._level.size:
-            return super().reduce(x)
-        sums = x
-        for axis, (n, m) in enumerate(zip(self.grid, self._factors, strict=True), 1):
-            sums = resize(sums, (n * m, *self.size[axis:])).unflatten(axis, (n, m)).sum(axis + 1)
-        inner = super().reduce(resize(x, self._level.size))
+    def reduce(self, x: Tensor, *, adjoint: bool = False) -> Tensor:
+        inner = self._whole.reduce(resize(x, self._whole.size), adjoint=adjoint)
+        if self._fits:
+            return inner
         weights = self._weights(x)
-        return torch.where(weights > 0, sums * weights, resize(inner, self.grid))
+        for axis, (n, m) in enumerate(zip(self.grid, self._factors, strict=True), 1):
+            x = resize(x, (n * m, *self.size[axis:]))
+            x = x.reshape(*x.shape[:axis], n, m, *self.size[axis:]).sum(axis + 1)
+        return torch.where(weights > 0, x * weights, resize(inner, self.grid))
 
     def expand(self, low: Tensor, *, adjoint: bool = False) -> Tensor:
-        if self.size == self._level.size:
-            return super().expand(low, adjoint=adjoint)
+        if self._fits:
+            return self._whole.expand(low, adjoint=adjoint)
         weights = self._weights(low)
         spread = low * weights
-        for axis, m in enumerate(self._factors, 1):
-            spread = torch.stack([spread] * m, axis + 1).flatten(axis, axis + 1)
-        inner = resize(low * (weights == 0), self._split.grid(self._level))
-        return resize(spread, self.size) + resize(super().expand(inner, adjoint=adjoint), self.size)
+        for axis, (n, m) in enumerate(zip(self.size, self._factors, strict=True), 1):
+            spread = spread.index_select(axis, torch.arange(n, device=low.device) // m)
+        inner = resize(low * (weights == 0), self._whole.grid)
+        return spread + resize(self._whole.expand(inner, adjoint=adjoint), self.size)
 
     def _weights(self, like: Tensor) -> Tensor:
         """Return one over the root of each block's number of samples, or 0 if it is whole."""
         counts = like.new_ones(())
         for n, blocks, m in zip(self.size, self.grid, self._factors, strict=True):
-            starts = m * torch.arange(blocks, device=like.device, dtype=like.dtype)
-            counts = counts.unsqueeze(-1) * (n - starts).clamp(max=m)
+            # In integers, since float32 cannot count the samples of a long signal.
+            starts = m * torch.arange(blocks, device=like.device)
+            counts = counts.unsqueeze(-1) * (n - starts).clamp(max=m).to(like.dtype)
         return counts.rsqrt() * (counts < math.prod(self._factors))
 
 

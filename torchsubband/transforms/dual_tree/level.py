@@ -118,7 +118,8 @@ class TreeLevel:
             return _transposed(self._low, low, size)
         block = (orientations(self.ndim), 2)
         y = functional.analyze(pairs.flatten(2), self._mixing(low).reversed(), block)
-        y = y.reshape(*y.shape[:2], *pairs.shape[2:-1])
+        # A reshape that also dropped the axis of size 1 would put a guard on symbolic sizes.
+        y = y[:, :, 0].reshape(*y.shape[:2], *pairs.shape[2:-1])
         if not is_eager():
             return _transposed(self._bands, y, size) + _transposed(self._low, low, size)
         if self.factor == 2:

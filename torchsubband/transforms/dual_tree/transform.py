@@ -16,7 +16,8 @@ from ...engine.splits.base import Call, make_call
 from ...lattice import integer
 from ...lattice.integer import Matrix
 from ...registry import register
-from ..base import check_size, check_type
+from ..absent import with_zeros
+from ..base import check_size
 from ..containers.subbands import Layout, Subbands
 from ..pairs import enter_pairs, leave_pairs, low_frame, real_frame
 from .banks import first_bank, first_taps, qshift_bank, qshift_taps
@@ -116,12 +117,12 @@ class DualTree(Restorable):
         return [first] + [TreeLevel(taps, False, self.ndim, call)] * (self.levels - 1)
 
     def _merge(self, c: Subbands, inverse: bool) -> Tensor:
-        check_type(c, Subbands)
+        c = with_zeros(self, c)
         frame, x = low_frame(c.low, self.dim, self.ndim)
         c._check_source(frame.dims, self.mode, self._matrices())
         details = [enter_pairs(frame, band, f"details[{j}]") for j, band in enumerate(c.details)]
         levels = self._levels(make_call(frame, details[0], self.mode), inverse)
-        inputs = [c.shape or tuple([2 * n for n in details[0].shape[2:-1]])]
+        inputs = [c._size() or tuple([2 * n for n in details[0].shape[2:-1]])]
         for j, level in enumerate(levels):
             grid = level.grid(inputs[-1])
             found = tuple(details[j].shape[1:-1])

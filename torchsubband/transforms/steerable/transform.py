@@ -12,7 +12,8 @@ from ...banks.parts.restorable import Restorable
 from ...engine.frame import Dim, Frame, check_dim
 from ...lattice.integer import Matrix, Vector
 from ...registry import register
-from ..base import check_size, check_type, promoted
+from ..absent import with_zeros
+from ..base import check_size, promoted
 from ..containers.subbands import Layout, Subbands
 from ..pairs import enter_pairs, leave_pairs, low_frame, real_frame, real_part
 from .responses import PIECES, Responses, Setting, responses
@@ -94,7 +95,7 @@ class SteerablePyramid(Restorable):
     @leaf
     def inverse(self, c: Subbands) -> Tensor:
         """Return the image. The leading axes of `c` may have changed."""
-        check_type(c, Subbands)
+        c = with_zeros(self, c)
         if self.complex:
             frame, low = low_frame(c.low, self.dim, 2)
         else:
