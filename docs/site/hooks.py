@@ -17,6 +17,9 @@ TOP_FILES = {
 }
 FORMULA = re.compile(r'(?s)<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>')
 CELL = re.compile(r"<td>(.*?)</td>")
+# A browser would break an option or a bank's name at its hyphens.
+HYPHENATED = re.compile(r"<code>(?=[^<\s]*-)([^<\s]{1,32}</code>)")
+BAR = re.compile(r"<mo\b[^>]*>(&#x0007C;|&#x02016;|\|)</mo>")
 
 
 def on_files(files: Files, config: MkDocsConfig) -> Files:
@@ -36,6 +39,7 @@ def on_page_markdown(markdown: str, **_: Any) -> str:
 
 
 def on_page_content(content: str, **_: Any) -> str:
+    content = HYPHENATED.sub(r'<code class="word">\1', content)
     return FORMULA.sub(_mathml, CELL.sub(_cell, content))
 
 
@@ -52,4 +56,6 @@ def _mathml(formula: re.Match[str]) -> str:
     mathml = convert(latex, display="block" if tag == "div" else "inline")
     if unknown := re.search(r"\\[A-Za-z]+", mathml):
         raise ValueError(f"cannot render {unknown[0]} in the formula {latex.strip()}")
+    # Between two terms, a bar would get the space of an operator.
+    mathml = BAR.sub(r'<mo stretchy="false" lspace="0" rspace="0">\1</mo>', mathml)
     return f'<{tag} class="formula">{mathml}</{tag}>'
