@@ -114,6 +114,17 @@ def test_any_transform_has_a_mosaic(build, shape, count):
     assert len(images(tsb.plot.subbands(build(), torch.rand(shape)))) == count
 
 
+def test_each_level_of_a_frame_has_a_row():
+    figure = tsb.plot.subbands(tsb.SteerablePyramid(2, 3), torch.rand(16, 16))
+    corners = [image.get_extent()[::3] for image in figure.axes[0].images]
+    levels = [(j, i) for i in (1, 2) for j in range(3)]
+    np.testing.assert_allclose(np.multiply(corners, 3), [(0, 0), *levels, (1, 0)])
+
+
+def test_a_deep_stopband_is_shown():
+    assert tsb.plot.responses("cosine-4x88").axes[0].get_ylim()[0] < -94
+
+
 def test_the_bands_of_a_signal_are_traces():
     ax = tsb.plot.subbands(tsb.Pyramid("db2", 2, ndim=1), torch.rand(64)).axes[0]
     assert [text.get_text() for text in ax.get_yticklabels()] == ["low", "level 2", "level 1"]

@@ -151,7 +151,9 @@ def _draw_decibels(ax: Axes, filters: Filters, gain: float) -> None:
     for row, color in zip(decibels, canvas.colors(filters.bands), strict=True):
         width = 1.6 if filters.bands <= 4 else 0.9
         ax.plot(np.linspace(0, 1, len(row)), row, color=color, linewidth=width)
-    ax.set(xlim=(0, 1), ylim=(_FLOOR_DB if filters.bands <= 4 else -50, decibels.max() + 3))
+    # Most of a selective bank's response is stopband, which the usual floor would hide.
+    floor = min(_FLOOR_DB if filters.bands <= 4 else -50, float(np.median(decibels)) - 10)
+    ax.set(xlim=(0, 1), ylim=(floor, decibels.max() + 3))
     ax.grid(color=canvas.FAINT, linewidth=0.6)
 
 

@@ -85,7 +85,11 @@ def first_bank(source: Source) -> Bank:
     module = loaded(source)
     if isinstance(module, nn.Module) and (banks := outer_banks(module)):
         return banks[0]
-    raise TypeError(f"expected a bank, a transform or the name of one, got {type(module).__name__}")
+    name = type(module).__name__
+    hint = f"; a {name} holds no bank, but plot.subbands draws its bands" * hasattr(
+        module, "inverse"
+    )
+    raise TypeError(f"expected a bank, a transform or the name of one, got {name}{hint}")
 
 
 def bare(ax: Axes) -> None:

@@ -43,7 +43,7 @@ def lattice(lattice: "LatticeLike | Source", *, ax: Axes | None = None) -> Figur
     figure, ax = canvas.prepare(ax, (6.4, 4.2 if found.ndim == 2 else 2.4))
     matrix = np.array(found.rows)
     reach = min(max(_REACH, int(abs(matrix).sum(1).max()) + 1), _MOST_REACH)
-    title = f"Lattice and its {found.bands} cosets"
+    title = f"Lattice and its {found.bands} coset{'s' * (found.bands > 1)}"
     if found.ndim == 1:
         points = np.arange(-reach, reach + 1)[:, None]
         _draw_points(ax, found, points, points[:, 0], 0 * points[:, 0], 2 * reach)

@@ -1,5 +1,6 @@
 """The subbands of a signal, side by side."""
 
+import itertools
 import math
 import os
 from typing import Any
@@ -25,15 +26,16 @@ Box = tuple[float, float, float, float]
 
 _MOST_BANDS = 2048
 _MOST_TRACES = 64
+_WIDEST_ROW = 8
 
 
 @torch.no_grad()
 def subbands(transform: Source, x: Tensor, *, ax: Axes | None = None) -> Figure:
     """Draw the subbands of `x` under a bank or a transform, each with its own contrast.
 
-    A critically sampled transform tiles the image, with the lowpass band at the top left. Signals
-    are drawn as traces, and volumes by their middle slices. Other axes, such as colour, are
-    averaged.
+    A critically sampled transform tiles the image, with the lowpass band at the top left. A dual
+    tree or a steerable pyramid has a row for each level, coarsest first. Signals are drawn as
+    traces, and volumes by their middle slices. Other axes, such as colour, are averaged.
 
     >>> figure = tsb.plot.subbands(tsb.Pyramid("db2", 2, ndim=2), torch.rand(3, 32, 32))
     >>> len(figure.axes[0].images)
@@ -73,11 +75,12 @@ def subbands(transform: Source, x: Tensor, *, ax: Axes | None = None) -> Figure:
         canvas.label(ax, "Subbands", "n")
         return figure
     boxes = _tiling(stacks, size, isinstance(c, Subbands)) if ndim == 2 else None
-    columns = math.ceil(len(bands) ** 0.5)
-    rows = math.ceil(len(bands) / columns)
+    places = _places([len(stack) for stack in stacks])
+    rows, columns = (max(axis) + 1 for axis in zip(*places, strict=True))
     aspect = size[-2] / size[-1] * (1 if boxes else rows / columns)
     figure, ax = canvas.prepare(ax, (7.5, 0.5 + 7.3 * min(max(aspect, 0.2), 1.3)))
-    for band, box in zip(bands, boxes or _cells((0, 0, 1, 1), rows, columns), strict=False):
+    cells = _cells((0, 0, 1, 1), rows, columns)
+    for band, box in zip(bands, boxes or [cells[i * columns + j] for i, j in places], strict=False):
         _draw_band(ax, band[tuple(n // 2 for n in band.shape[:-2])], box)
     ax.set(xlim=(0, 1), ylim=(1, 0), aspect=aspect)
     canvas.bare(ax)
@@ -103,6 +106,19 @@ def _tiling(stacks: list[NDArray[Any]], size: list[int], nested: bool) -> list[B
         region, *cells = _cells(region, rows, columns)
         boxes, size = cells + boxes, list(stack.shape[1:])
     return [region, *boxes]
+
+
+def _places(counts: list[int]) -> list[tuple[int, int]]:
+    """Return each band's row and column: a row for each level if they are alike, or a square.
+
+    The stacks of one band, such as the lowpass, share the first row.
+    """
+    alone, width = counts.count(1), max(counts)
+    if not (0 < alone <= width <= _WIDEST_ROW and set(counts) == {1, width} and width > 2):
+        return [divmod(k, math.ceil(sum(counts) ** 0.5)) for k in range(sum(counts))]
+    singles, rows = iter(range(alone)), itertools.count(1)
+    starts = [(0, next(singles)) if count == 1 else (next(rows), 0) for count in counts]
+    return [(i, j + k) for (i, j), count in zip(starts, counts, strict=True) for k in range(count)]
 
 
 def _cells(box: Box, rows: int, columns: int) -> list[Box]:
