@@ -5,21 +5,13 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from torch import nn
 
 from .. import metrics
-from ..banks import Bank
+from ..banks import Bank, CosineBank
 from ..banks.rotated import RotatedBank
 from ..lattice import Lattice, integer
 
 _NAMED = ("quincunx", "hexagonal", "fco", "bcc")
-
-
-def banks_in(module: nn.Module) -> list[Bank]:
-    """Return a bank, or the distinct banks of a transform or a denoiser, finest first."""
-    if isinstance(module, Bank):
-        return [module]
-    return list(dict.fromkeys(bank for child in module.children() for bank in banks_in(child)))
 
 
 def lattice_name(lattice: Lattice) -> str:
@@ -65,6 +57,11 @@ def measure(
         "frame_bounds": attempt("frame_bounds", metrics.frame_bounds),
         "coding_gain": attempt("coding_gain", metrics.coding_gain, rho=rho, levels=levels),
     }
+    if isinstance(bank, CosineBank):
+        name = "prototype_attenuation"
+        figures[name] = attempt(name, metrics.prototype_attenuation)
+    if bank.bands > bank.lattice.bands:
+        figures["aliasing"] = attempt("aliasing", metrics.aliasing)
     sided: dict[str, tuple[Callable[..., Any], dict[str, Any]]] = {
         "zero_order": (metrics.zero_order, {}),
         "stopband_energy": (metrics.stopband_energy, {"edge": edge}),

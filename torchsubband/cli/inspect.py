@@ -13,11 +13,12 @@ from .. import _checks, zoo
 from .._files import write_bytes
 from ..apps import codec
 from ..banks import Bank
+from ..banks.base import outer_banks
 from ..io import formats, images
 from ..io.paths import check_input, check_output
 from ..lattice import Lattice
 from ..zoo import export
-from .figures import banks_in, lattice_name, measure
+from .figures import lattice_name, measure
 from .jobs import job
 from .progress import progress
 
@@ -90,7 +91,7 @@ def _inspect(
 ) -> dict[str, Any]:
     """Write a bank's exports, and return its figures."""
     module, card = zoo.load(bank), zoo.card(bank)
-    banks = banks_in(module)
+    banks = outer_banks(module)
     if not banks:
         raise ValueError(f"{bank} is a {type(module).__name__}, which holds no bank to inspect")
     chosen = banks[_checks.integer("--index", index, 0, len(banks) - 1)]
@@ -140,6 +141,8 @@ def _bank_lines(report: dict[str, Any]) -> list[tuple[str, str]]:
     notes = {key: card.get(key) for key in ("description", "source", "data")}
     if isinstance(notes["data"], dict):
         notes["data"] = notes["data"].get("source")
+    # The figures that only some families have.
+    own = {"prototype_attenuation": "{:.1f} dB", "aliasing": "{:.3f}"}
     return [
         ("name", report["name"]),
         *[(key, str(text)) for key, text in notes.items() if text],
@@ -152,8 +155,9 @@ def _bank_lines(report: dict[str, Any]) -> list[tuple[str, str]]:
         ("zero order", show("zero_order", "{}")),
         ("stopband energy", show("stopband_energy", "{:.3e}") + f", from {edge}"),
         ("stopband attenuation", show("stopband_attenuation", "{:.2f} dB")),
+        *[(key.replace("_", " "), show(key, form)) for key, form in own.items() if key in report],
         ("coding gain", show("coding_gain", f"{{:.3f}} dB, at ρ = {options['rho']:g}, {levels}")),
-        ("Sobolev exponent", show("sobolev_exponent", "{:.3f}")),
+        ("Sobolev exponent", show("sobolev_exponent", "{:z.3f}")),
     ]
 
 

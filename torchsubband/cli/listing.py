@@ -10,7 +10,8 @@ from rich.table import Table
 from rich.text import Text
 
 from .. import zoo
-from .figures import banks_in, extent, lattice_name
+from ..banks.base import outer_banks
+from .figures import extent, lattice_name
 
 
 def run(*, wavelets: bool, as_json: bool) -> None:
@@ -31,7 +32,7 @@ def run(*, wavelets: bool, as_json: bool) -> None:
 
 def _row(name: str) -> dict[str, Any]:
     module, card = zoo.load(name), zoo.card(name)
-    bank = banks_in(module)[0]
+    bank = outer_banks(module)[0]
     return {
         "name": name,
         "family": type(module).__name__,
