@@ -21,8 +21,9 @@ _LEAST_PATCHES_A_SAMPLE = 32
 # An estimate this many times the bound that the median sets has taken edges for noise.
 _MISLED = 1.2
 _ENOUGH_FOR_A_MEDIAN = 2**11
-# Patch by patch, the median gives about 1 times the σ of any Gaussian noise, and 0.5 of text's.
-_SPARSE = 0.8
+# Patch by patch, the median over the deviation is about 1 for noise of any varying level, 0.85 for
+# a clean photograph and 0.5 for text.
+_SPARSE = 0.9
 # Noise alone gives 99.8% of patches a variance below this many σ².
 _QUIET = 1.6
 _MOST_ROUNDS = 8
