@@ -20,6 +20,7 @@ FIXED = {
     "shipped": lambda: tsb.nn.SubbandDown("smooth-8", ndim=2),
     "per-channel": lambda: tsb.nn.PerChannel(["db4", "sym4"], ndim=2),
     "scattering": lambda: tsb.nn.Scattering(2),
+    "continuous": lambda: tsb.ContinuousWavelet([3, 6]),
     "dwt": lambda: pytorch_wavelets.DWT(2, "db3"),
     "swt": lambda: pytorch_wavelets.SWTForward(1, "db2"),
     "scat-layer": lambda: pytorch_wavelets.ScatLayer(),
@@ -27,6 +28,7 @@ FIXED = {
 }
 LEARNED = {
     "frame": lambda: tsb.Pyramid(tsb.TightFrame(2, bands=3, stages=2), 1, ndim=2),
+    "deepest": lambda: tsb.Pyramid(tsb.LiftingBank(2, 2, 2), "max"),
     "cosine": lambda: tsb.Pyramid(tsb.CosineBank(4, overlap=2), 1),
     "dual-tree": lambda: tsb.DualTree(tsb.OrthogonalBank(2, 2), 2, first=tsb.LiftingBank(2)),
     "steerable": lambda: tsb.SteerablePyramid(1, 3, trainable=True),

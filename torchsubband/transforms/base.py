@@ -1,6 +1,5 @@
 """`Transform`: the options and checks that transforms share."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any, Literal, TypeAlias
 
@@ -17,7 +16,7 @@ from ..banks.parts.borders import factor_modes
 from ..banks.parts.filter_arrays import listed_arrays
 from ..banks.parts.lists import BankList
 from ..banks.parts.names import BankLike
-from ..banks.parts.restorable import reset
+from ..banks.parts.restorable import Restorable
 from ..banks.separable import build_splits, resolve_banks
 from ..engine.frame import Dim, Frame, check_dim, resolve_dim
 from ..engine.splits.base import Call, Split, make_call
@@ -28,7 +27,7 @@ from . import depth
 Levels: TypeAlias = int | Literal["max"] | None
 
 
-class Transform(nn.Module):
+class Transform(Restorable):
     """Banks applied level after level: one bank for all levels, or a list with one for each."""
 
     # Whether `levels` may be 0 or "max", and whether `mode` may be "orthogonal" or one an axis.
@@ -94,10 +93,6 @@ class Transform(nn.Module):
         """Return the constructor's arguments by name. A bank file stores them."""
         bank = self.banks[0] if len(self.banks) == 1 else list(self.banks)
         return {"bank": bank, "levels": self.levels, "mode": self.mode, "dim": self.dim}
-
-    def reset_parameters(self) -> None:
-        """Restore the values that the banks were built or loaded with."""
-        reset(self)
 
     def extra_repr(self) -> str:
         return describe({k: v for k, v in self.arguments().items() if v is not None})
@@ -242,10 +237,9 @@ def _warn_of_tuple(banks: tuple[Any, ...]) -> None:
     """PyWavelets reads a tuple of wavelets as one for each axis."""
     if not any(isinstance(bank, Bank) for bank in banks):
         names = ", ".join(repr(getattr(bank, "name", bank)) for bank in banks)
-        warnings.warn(
+        _checks.warn(
             f"a tuple of wavelets gives one to each level, unlike in PyWavelets; write the list "
-            f"[{names}] for that, or SeparableBank({names}) for one along each axis",
-            stacklevel=4,
+            f"[{names}] for that, or SeparableBank({names}) for one along each axis"
         )
 
 

@@ -17,6 +17,7 @@ from ..engine.frame import check_dim, resolve_dim
 from ..registry import register
 from .absent import with_zeros
 from .containers.subbands import Layout, Subbands
+from .decomposition import Decomposition
 
 Numbers: TypeAlias = float | Sequence[float] | NDArray[Any] | Tensor
 
@@ -27,7 +28,7 @@ _DEEPEST = -40.0
 
 
 @register
-class ContinuousWavelet(Restorable):
+class ContinuousWavelet(Decomposition, Restorable):
     """The continuous wavelet transform of real signals, with complex Morlet wavelets.
 
     At scale a, with bandwidth B and centre C as in PyWavelets' `cmorB-C`, the response is
@@ -76,6 +77,7 @@ class ContinuousWavelet(Restorable):
         self.dim = check_dim(dim, 1)
         # Logarithms of factors on the given values, which no cast then rounds.
         self.log_factors = nn.Parameter(torch.zeros(3, count), _checks.flag("trainable", trainable))
+        self._fixed = not trainable
 
     @property
     def scales(self) -> Tensor:

@@ -20,10 +20,11 @@ from ..registry import register
 from .absent import with_zeros
 from .base import Transform, check_size, promoted, resize
 from .containers.subbands import Layout, Subbands
+from .decomposition import Decomposition
 
 
 @register
-class LaplacianPyramid(Transform):
+class LaplacianPyramid(Decomposition, Transform):
     """Burt and Adelson's pyramid: each level keeps `d = x − G·c` and goes on with `c = H·x`.
 
     H filters with the bank's lowpass and decimates, and G expands with its synthesis lowpass.

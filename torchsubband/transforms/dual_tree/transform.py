@@ -19,6 +19,7 @@ from ...registry import register
 from ..absent import with_zeros
 from ..base import check_size
 from ..containers.subbands import Layout, Subbands
+from ..decomposition import Decomposition
 from ..pairs import enter_pairs, leave_pairs, low_frame, real_frame
 from .banks import first_bank, first_taps, qshift_bank, qshift_taps
 from .level import TreeLevel, orientations
@@ -27,7 +28,7 @@ TreeMode = Literal["mirror", "periodization"]
 
 
 @register
-class DualTree(Restorable):
+class DualTree(Decomposition, Restorable):
     """Kingsbury's dual-tree complex wavelet transform, of a real signal of any size.
 
     Level j has complex details `(..., bands, *grid)`, with ⌈n / 2ʲ⌉ samples along each axis. There

@@ -15,6 +15,7 @@ from ...registry import register
 from ..absent import with_zeros
 from ..base import check_size, promoted
 from ..containers.subbands import Layout, Subbands
+from ..decomposition import Decomposition
 from ..pairs import enter_pairs, leave_pairs, low_frame, real_frame, real_part
 from .responses import PIECES, Responses, Setting, responses
 from .spectra import cropped, dft, halved, packed, padded, plus_products, times, unpacked
@@ -23,7 +24,7 @@ _MOST_ORIENTATIONS = 32
 
 
 @register
-class SteerablePyramid(Restorable):
+class SteerablePyramid(Decomposition, Restorable):
     """Simoncelli and Freeman's steerable pyramid of an image. It keeps energy at any size.
 
     `details[0]` is the highpass residual, `(..., 1, H, W)`. Level j ≥ 1 follows as
