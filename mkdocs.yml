@@ -38,7 +38,7 @@ nav:
       - Command line: cli.md
       - Files and limits: formats.md
       - API:
-          - Overview: api.md
+          - Overview: reference/index.md
           - Banks: reference/banks.md
           - Transforms: reference/transforms.md
           - Loading and running: reference/loading.md

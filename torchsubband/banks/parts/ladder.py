@@ -117,7 +117,7 @@ def _support(ladder: Ladder) -> Points:
             -1, len(ladder.matrix)
         )
         bands[rung.target] = np.unique(np.concatenate([bands[rung.target], added]), axis=0)
-    return np.unique(np.concatenate(bands), axis=0)
+    return np.asarray(np.unique(np.concatenate(bands), axis=0))
 
 
 def _numbers(ladder: Ladder, points: Points) -> NDArray[np.intp]:
