@@ -113,8 +113,10 @@ class CosineSplit(Split):
             runs = _demodulate(y, bands, overlap)
             planes = torch.stack([runs[:, :-2, bands:], runs[:, 1:-1, :bands]], 1)
         else:
-            frames = y[:, :, :-1].unfold(2, y.shape[2] - 2, 1).permute(0, 2, 3, 1)
-            planes = frames @ table(_halves, (bands, overlap), y.dtype, y.device)
+            matrix = _matrix(y, bands, overlap)
+            planes = y.new_empty(y.shape[0], 2, y.shape[2] - 2, bands)
+            planes[:, 0].baddbmm_(y[:, :, :-2].mT, matrix[..., bands:], beta=0)
+            planes[:, 1].baddbmm_(y[:, :, 1:-1].mT, matrix[..., :bands], beta=0)
         return _weigh_planes(planes, self._kernels[1]).flatten(1)
 
     def _takes_kernels(self, like: Tensor) -> bool:
@@ -325,11 +327,6 @@ def _signs(bands: int, overlap: int) -> NDArray[np.int64]:
 
 def _signed_cosines(bands: int, overlap: int) -> NDArray[np.float64]:
     return cosines(bands, overlap) * _fold(bands, overlap)[1]
-
-
-def _halves(bands: int, overlap: int) -> NDArray[np.float64]:
-    """Return the signed cosines of the second block and of the first, as `(2, M, M)`."""
-    return np.stack(np.hsplit(_signed_cosines(bands, overlap), 2)[::-1])
 
 
 def _permutations(bands: int, overlap: int) -> NDArray[np.int64]:
