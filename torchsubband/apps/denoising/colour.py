@@ -9,7 +9,7 @@ from torch import Tensor
 from ... import _checks
 from ..._static import sizes
 from ..codec.layers import OPPONENT
-from .noise import as_signals, estimate_noise, noise_levels
+from .noise import estimate_noise, noise_levels
 
 Sigma = float | Tensor | None
 
@@ -46,9 +46,9 @@ def by_channels(
         return torch.stack([single(channel, sigma) for channel in channels], axis)
 
     def mixed(row: tuple[float, ...]) -> Tensor:
-        # One plane at a time, since a photograph in floats is large.
-        red, green, blue = (as_signals(channel, ndim) for channel in channels)
-        return (row[0] * red + row[1] * green + row[2] * blue).reshape(channels[0].shape)
+        # One plane at a time, since a photograph in floats is large. What takes it checks it.
+        red, green, blue = (c.to(torch.promote_types(x.dtype, torch.float32)) for c in channels)
+        return row[0] * red + row[1] * green + row[2] * blue
 
     # The change is orthonormal: it gathers the picture in luma, and leaves white noise as it is.
     levels = [sigma] * 3
