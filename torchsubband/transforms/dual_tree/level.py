@@ -17,7 +17,7 @@ from torch.nn.functional import pad
 
 from ... import functional
 from ..._static import as_tensor, static, surely, table
-from ..._tracing import is_eager, is_traced
+from ..._tracing import is_eager, is_exported, is_traced
 from ...engine.splits import levels
 from ...engine.splits.base import Call, Split
 from ...engine.splits.direct import FilterSplit
@@ -116,16 +116,21 @@ class TreeLevel:
             low = functional.analyze(low, self._interleaving(low).reversed(), (2,) * self.ndim)
         if pairs is None:
             return _transposed(self._low, low, size)
-        block = (orientations(self.ndim), 2)
-        y = functional.analyze(pairs.flatten(2), self._mixing(low).reversed(), block)
-        # A reshape that also dropped the axis of size 1 would put a guard on symbolic sizes.
-        y = y[:, :, 0].reshape(*y.shape[:2], *pairs.shape[2:-1])
+        y = self._unmix(pairs)
         if not is_eager():
             return _transposed(self._bands, y, size) + _transposed(self._low, low, size)
         if self.factor == 2:
             return _transposed(self._bands, y, size).add_(_transposed(self._low, low, size))
         self._low_bands(y).copy_(low.unflatten(1, (2,) * self.ndim))
         return _transposed(self._bands, y, size)
+
+    def _unmix(self, pairs: Tensor) -> Tensor:
+        """Apply the transpose of the mixing, by reshapes that put no guard on symbolic sizes."""
+        filters, block = self._mixing(pairs).reversed(), (orientations(self.ndim), 2)
+        if self.ndim == 1 and is_exported():
+            return functional.analyze(pairs[:, 0], filters, block)[..., 0]
+        y = functional.analyze(pairs.flatten(2), filters, block)[:, :, 0]
+        return y.reshape(*y.shape[:2], *pairs.shape[2:-1])
 
     def _low_bands(self, y: Tensor) -> Tensor:
         """Return a view of the bands that are low along every axis, `(batch, 2, …, 2, *grid)`."""
