@@ -99,7 +99,7 @@ def _moves(ladder: Ladder, k: int) -> Points:
 
 def _starts(ladder: Ladder) -> Points:
     """Return where each band's filter has its one tap before any step."""
-    return -np.array([[0], [1]]) * np.array(high_site(ladder.matrix))
+    return np.outer([0, -1], high_site(ladder.matrix))
 
 
 def _opposite(ladder: Ladder, points: Points) -> Points:

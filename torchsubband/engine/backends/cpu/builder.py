@@ -20,7 +20,7 @@ from .simd import BITS
 
 _LINE_BYTES = 64
 # A stage after the first copies about this many samples at a time.
-_CHUNK_SAMPLES = 4096
+_CHUNK_SAMPLES = 8192
 
 
 class Factor(NamedTuple):
