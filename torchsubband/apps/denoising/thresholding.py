@@ -173,7 +173,9 @@ def _level_banks(module: object, levels: int | None, ndim: int) -> list[Bank]:
 
 def _check_ndim(found: int, ndim: int) -> None:
     if found != ndim:
-        raise ValueError(f"the bank is {found}-D, but ndim={ndim}; pass ndim={found}")
+        raise ValueError(
+            f"the bank is {found}-D, but ndim={ndim}; use a {ndim}-D bank, or pass ndim={found}"
+        )
 
 
 def _shrink(transform: Pyramid | Undecimated, soft: bool, x: Tensor) -> Tensor:
