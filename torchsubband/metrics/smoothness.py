@@ -181,6 +181,7 @@ def _dominant(transition: Callable[[Array], Array], polynomials: Array) -> tuple
         linear = LinearOperator((size, size), apply, dtype=np.float64)
         # Older releases of SciPy take no generator, and restart from a seed of their own.
         seed = {"rng": 0} if "rng" in inspect.signature(eigs).parameters else {}
-        values, vectors = eigs(linear, 1, which="LR", v0=start, tol=1e-10, **seed)
+        # T is far from normal: beside a double eigenvalue, a residual of 1e-10 leaves 5 digits.
+        values, vectors = eigs(linear, 1, which="LR", v0=start, tol=1e-14, **seed)
     best = values.real.argmax()
     return float(values[best].real), vectors[:, best].real
