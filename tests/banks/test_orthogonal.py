@@ -49,6 +49,13 @@ def test_from_filter_reproduces_both_filters(name):
     assert_close(bank.analysis_filters().taps, expected, 1e-10 if "sym" in name else 1e-12)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_from_filter_does_not_depend_on_the_last_bit_of_a_long_filter(seed):
+    h = np.array(pywt.Wavelet("coif17").dec_lo)
+    h *= 1 + 1e-16 * np.random.default_rng(seed).normal(size=len(h))
+    assert_close(tsb.OrthogonalBank.from_filter(h).analysis_filters().taps[0], h, 1e-12)
+
+
 @pytest.mark.parametrize("seed", range(20))
 def test_from_filter_recovers_random_cascades(seed):
     source = randomize(tsb.OrthogonalBank(2, stages=1 + seed, regular=False), seed=seed)

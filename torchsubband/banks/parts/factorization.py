@@ -11,21 +11,45 @@ Array = NDArray[np.float64]
 
 # Loose enough for float32 taps and for tables printed to seven digits.
 _TOLERANCE = 1e-6
+# Past 40 stages the Newton steps are nearly singular, and the best cutoff for their singular
+# values differs from one LAPACK to the next. So the angles are checked, and the next is tried.
+_CUTOFFS = (None, 1e-16, 1e-15, 1e-13, 1e-12)
 
 
 def factor_lowpass(h: ArrayLike) -> tuple[Array, float]:
     """Return the angle of each stage's projector, and the angle from Haar to `E(1)`."""
     taps = _checked(h)
+    enough = 2e-13 + 4 * abs(_defect(taps)).max()
+    tried = []
+    for cutoff in _CUTOFFS:
+        angles, last = _peel(taps, cutoff)
+        tried.append((abs(_lowpass(angles, last) - taps).max(), angles, last))
+        if tried[-1][0] <= enough:
+            break
+    return min(tried, key=lambda attempt: attempt[0])[1:]
+
+
+def _peel(taps: Array, cutoff: float | None) -> tuple[Array, float]:
     angles = []
     while len(taps) > 2:
         # Removing a stage magnifies any loss of orthogonality, so restore it every time.
-        taps = _nearest_orthogonal(taps)
+        taps = _nearest_orthogonal(taps, cutoff)
         pair = np.stack([taps, _highpass(taps)])
         # The projector must annihilate the first two columns. By symmetry it keeps the last two.
         kept, delayed = np.linalg.svd(pair[:, :2])[0].T
         angles.append(math.atan2(kept[1], kept[0]))
         taps = kept[0] * (kept @ pair)[:-2] + delayed[0] * (delayed @ pair)[2:]
     return np.array(angles), math.atan2(taps[0] - taps[1], taps[0] + taps[1])
+
+
+def _lowpass(angles: Array, last: float) -> Array:
+    """Return the filter of a cascade, which undoes `_peel`."""
+    taps: Array = np.sin([math.pi / 4 + last, math.pi / 4 - last])
+    for angle in angles[::-1]:
+        cos, sin, high = math.cos(angle), math.sin(angle), _highpass(taps)
+        kept, delayed = cos * taps + sin * high, cos * high - sin * taps
+        taps = cos * np.pad(kept, (0, 2)) - sin * np.pad(delayed, (2, 0))
+    return taps
 
 
 def _checked(h: ArrayLike) -> Array:
@@ -57,7 +81,7 @@ def _defect(taps: Array) -> Array:
     return defect
 
 
-def _nearest_orthogonal(taps: Array) -> Array:
+def _nearest_orthogonal(taps: Array, cutoff: float | None) -> Array:
     """Take Newton steps of least norm, with each equation scaled to matter equally."""
     size = len(taps)
     for _ in range(3):
@@ -65,7 +89,6 @@ def _nearest_orthogonal(taps: Array) -> Array:
         lags = np.arange(0, size, 2)[:, None]
         jacobian = padded[size + np.arange(size) + lags] + padded[size + np.arange(size) - lags]
         scale = np.maximum(np.linalg.norm(jacobian, axis=1), 1e-150)
-        taps = (
-            taps - np.linalg.lstsq(jacobian / scale[:, None], _defect(taps) / scale, rcond=None)[0]
-        )
+        step = np.linalg.lstsq(jacobian / scale[:, None], _defect(taps) / scale, rcond=cutoff)[0]
+        taps = taps - step
     return taps
