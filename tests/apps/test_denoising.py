@@ -8,7 +8,7 @@ import pytest
 import pywt
 import torch
 from oracles import assert_close, randomize
-from skimage.restoration import cycle_spin, denoise_wavelet
+from skimage.restoration import denoise_wavelet
 
 import torchsubband as tsb
 from torchsubband.apps import Denoiser, denoise, estimate_noise
@@ -81,7 +81,11 @@ def test_a_transform_brings_its_levels_and_its_decimation():
 def test_the_default_beats_cycle_spinning_by_a_decibel(sigma):
     x = noisy(PHOTO, sigma).float()
     options = {"sigma": sigma, "wavelet": "db2"}
-    rival = torch.from_numpy(cycle_spin(x.numpy(), denoise_wavelet, 3, func_kw=options, workers=1))
+    spins = [
+        np.roll(denoise_wavelet(np.roll(x.numpy(), shift, (0, 1)), **options), -shift, (0, 1))
+        for shift in np.array(list(np.ndindex(4, 4)))
+    ]
+    rival = torch.from_numpy(np.mean(spins, 0))
     assert error(denoise(x, sigma), PHOTO) < error(rival, PHOTO) * 10 ** (-1 / 20)
     assert error(denoise(x), PHOTO) < error(rival, PHOTO) * 10 ** (-1 / 20)
 

@@ -143,13 +143,16 @@ def test_ten_bits_colour_tags_and_aspect_are_kept(run, matrix, span):
         stream.colorspace, stream.color_range, stream.color_trc = matrix, span, 18
         stream.codec_context.sample_aspect_ratio = Fraction(4, 3)
 
-    save_video("in.mp4", [ramps(16, 24, np.uint16)] * 2, "libx264", "yuv420p10le", setup=tag)
+    save_video("in.mp4", [ramps(64, 96, np.uint16)] * 2, "libx264", "yuv420p10le", setup=tag)
     run("in.mp4", "out.mov", "--vx", "0")
     (_, (before, _), _), (_, (after, _), _) = load_video("in.mp4"), load_video("out.mov")
     assert (after.format.name, after.colorspace, after.color_trc) == ("yuv420p10le", matrix, 18)
     assert (after.color_range == 2) == (span == 2)
-    planes = [f.to_ndarray(format="yuv444p16le") / 64 for f in (before, after)]
-    assert np.abs((planes[0] - planes[1]).mean((1, 2))).max() < 2
+    for a, b in zip(
+        *(f.reformat(format="yuv444p16le").planes for f in (before, after)), strict=True
+    ):
+        old, new = (np.frombuffer(p, "<u2").reshape(p.height, -1)[:, : p.width] for p in (a, b))
+        assert abs(old.mean() - new.mean()) / 64 < 2
     with av.open("out.mov") as container:
         assert container.streams.video[0].sample_aspect_ratio == Fraction(4, 3)
     assert "aspect" in run("in.mp4", "out.mkv", "--vx", "0")
