@@ -5,13 +5,14 @@ from collections.abc import Sequence
 from torch import Tensor
 
 from . import _checks
+from ._exactness import EXACT, round_trip_error
 from ._modes import OneMode, expands, plain_mode
 from ._tracing import is_eager
 from .engine.frame import Dim
 from .engine.splits import single
 from .engine.splits.base import Call, Split
 from .engine.splits.direct import FilterSplit
-from .filters import EXACT, Filters, round_trip_error
+from .filters import Filters
 from .lattice import Lattice, LatticeLike, integer
 from .lattice.resample import downsample, from_polyphase, to_polyphase, upsample
 

@@ -9,13 +9,14 @@ import torch
 from torch import Tensor, nn
 
 from .. import _checks
+from .._exactness import EXACT, round_trip_error
 from .._fx import leaf
 from .._modes import ModeLike, call_mode, each_axis, read_mode
 from ..engine.frame import Dim
 from ..engine.splits import single
 from ..engine.splits.base import Call, Split
 from ..engine.splits.direct import FilterSplit
-from ..filters import EXACT, Filters, round_trip_error
+from ..filters import Filters
 from ..lattice import Lattice, LatticeLike, integer
 from .parts import streaming
 from .parts.borders import bordered_split

@@ -9,10 +9,11 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from .. import _checks
+from .._exactness import EXACT, check_declared, round_trip_error
 from .._static import widest
 from ..engine.splits.base import Call, Split
 from ..engine.splits.direct import FilterSplit
-from ..filters import EXACT, Filters, Symmetry, check_declared, round_trip_error
+from ..filters import Filters, Symmetry
 from ..lattice import LatticeLike
 from ..registry import register
 from .base import Bank

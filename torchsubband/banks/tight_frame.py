@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike, NDArray
 from torch import Tensor, nn
 
 from .. import _checks
+from .._exactness import EXACT
 from .._static import static, table, widest
-from ..filters import EXACT, Filters, Symmetry
+from ..filters import Filters, Symmetry
 from ..lattice import LatticeLike
 from ..lattice.integer import Vector
 from ..registry import register

@@ -4,8 +4,8 @@ import math
 
 import torch
 
+from .._exactness import round_trip_error
 from ..banks.parts.names import BankLike
-from ..filters import round_trip_error
 from .common import Measured, Side, as_module, distinct_banks, on_cpu, side_filters
 
 

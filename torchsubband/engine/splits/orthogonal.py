@@ -4,9 +4,10 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
+from ..._exactness import EXACT
 from ..._static import as_tensor, if_equal, is_known, surely
 from ..._tracing import is_eager
-from ...filters import EXACT, Filters
+from ...filters import Filters
 from ...lattice.integer import Vector
 from ..geometry.extents import Region
 from ..geometry.plan import Level

@@ -9,11 +9,12 @@ from numpy.typing import ArrayLike, NDArray
 from torch import Tensor
 from torch.nn.functional import pad
 
+from ..._exactness import EXACT, round_trip_error
 from ..._static import table
 from ...banks import Bank, FIRBank
 from ...banks.parts.filter_arrays import centred, is_array, listed_arrays
 from ...banks.parts.names import BankLike, load_bank
-from ...filters import EXACT, Filters, round_trip_error
+from ...filters import Filters
 from ...lattice import Lattice
 
 
