@@ -9,7 +9,7 @@ from oracles import assert_close
 
 import torchsubband as tsb
 from torchsubband.engine.backends.cpu import builder, launch, program
-from torchsubband.engine.backends.portable import convolution, windows
+from torchsubband.engine.backends.portable import convolution, cpu_layout, windows
 from torchsubband.engine.geometry.borders import MODES
 
 CASES = int(os.environ.get("TORCHSUBBAND_FUZZ", 60))
@@ -57,3 +57,35 @@ def test_the_backward_pass_is_the_transpose(way, monkeypatch):
             found = (y, *torch.autograd.grad(y, (x, taps), direction))
         for value, wanted in zip(found, (expected, *pullback(direction)), strict=True):
             assert_close(value, wanted, 1e-11 * (1 + wanted.norm().item()))
+
+
+def check_single_precision(x, taps, origin, lattice, mode):
+    def analyze(x, taps):
+        return tsb.functional.analyze(x, tsb.Filters(taps, origin), lattice, mode=mode)
+
+    expected, pullback = torch.func.vjp(analyze, x, taps)
+    if not expected.numel():
+        return
+    direction = torch.randn_like(expected)
+    with tsb.backend("torch"):
+        y = analyze(x.float(), taps.float())
+        found = (y, *torch.autograd.grad(y, (x, taps), direction.float()))
+    assert y.is_contiguous()
+    for value, wanted in zip(found, (expected, *pullback(direction)), strict=True):
+        assert_close(value, wanted, 1e-5 * (1 + wanted.norm().item()))
+
+
+def test_the_layout_of_large_convolutions_changes_no_value(monkeypatch):
+    monkeypatch.setattr(cpu_layout, "_LARGE", 1)
+    for seed in range(CASES):
+        check_single_precision(*draw(seed))
+
+
+@pytest.mark.parametrize(
+    ("size", "box", "lattice"),
+    [((200, 130, 3), (1, 2), (1, 3)), ((5, 40, 1), (5, 16), (1, 1))],
+    ids=["one narrow column", "one column of 16 taps"],
+)
+def test_shapes_that_trip_onednn(size, box, lattice):
+    x, taps = (torch.randn(s, dtype=torch.float64, requires_grad=True) for s in (size, (4, *box)))
+    check_single_precision(x, taps, (0, 0), tsb.Lattice(lattice), "periodization")

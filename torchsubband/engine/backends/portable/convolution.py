@@ -24,6 +24,7 @@ from ...._tracing import (
 )
 from ....lattice.integer import Vector
 from ...geometry.stencil import Stencil, reach
+from . import cpu_layout
 
 # A kernel may have this many times more entries than the stencil has terms.
 _MOST_ENTRIES = 24
@@ -82,7 +83,7 @@ def kernel(stencil: Stencil, count: int, like: Tensor) -> Kernel | None:
 def apply(x: Tensor, weights: Tensor, stencil: Stencil) -> Tensor:
     """Return `(batch, outputs, *grid)`."""
     groups, outputs, _, count = sizes(weights.shape)
-    batch, box = x.shape[0], kernel(stencil, count, x)
+    batch, box = x.shape[0], _kernel_for(x, stencil, count)
     if box is None:
         y = _sum_of_slices(x, weights, stencil)
     else:
@@ -105,7 +106,8 @@ def apply_transposed(
 def weight_gradient(x: Tensor, y: Tensor, weights: Tensor, stencil: Stencil) -> Tensor:
     """Return the derivative of ⟨apply(x), y⟩ by the weights of one input."""
     groups, outputs, _, count = sizes(weights.shape)
-    box, y, phases = kernel(stencil, count, x), deinterleave(y, stencil.phases), len(stencil.terms)
+    box, phases = _kernel_for(x, stencil, count), len(stencil.terms)
+    y = deinterleave(y, stencil.phases)
     if box is None:
         x = x.reshape(x.shape[0] // groups, groups, 1, *x.shape[2:])
         y = y.reshape(*x.shape[:2], outputs, phases, *y.shape[2:])
@@ -115,18 +117,22 @@ def weight_gradient(x: Tensor, y: Tensor, weights: Tensor, stencil: Stencil) -> 
                 products = y[:, :, :, phase] * _slice(x, stencil, offset)
                 sums[tap] = sums[tap] + products.flatten(3).sum((0, 3))
         return torch.stack(sums, -1).view(weights.shape)
-    zeros = (0,) * len(box.shape)
     like = constant((0.0,), x.dtype, x.device).expand(groups * outputs * phases, 1, *box.shape)
-    with _no_autocast(x):
-        dense: Tensor = torch.ops.aten.convolution_backward(
-            *(_grouped(y, groups), _grouped(x, groups), like, None, stencil.stride, zeros),
-            *(box.dilation, False, zeros, groups, (False, True, False)),
-        )[1]
+    x, y = _grouped(x, groups), _grouped(y, groups)
+    dense = _correlate(x, y, like, stencil.stride, box.dilation, groups)
     if not box.taps:
         return dense.reshape(weights.shape)
     total = dense.new_zeros(groups, outputs, 1, count + 1)
     index = constant(box.taps, torch.int64, x.device)
     return total.index_add(3, index, dense.reshape(groups, outputs, 1, -1))[..., :count]
+
+
+def _kernel_for(x: Tensor, stencil: Stencil, count: int) -> Kernel | None:
+    """With AVX-512, oneDNN's weight gradient can be wrong for one column at a stride of one."""
+    stride, span = stencil.stride[-1], reach(stencil)[1][-1]
+    if x.is_cpu and not is_traced() and stride == 1 < span == x.shape[-1]:
+        return None
+    return kernel(stencil, count, x)
 
 
 def _dense(weights: Tensor, box: Kernel, phases: int) -> Tensor:
@@ -147,6 +153,11 @@ def _convolve(
     x: Tensor, weight: Tensor, stride: Vector, dilation: Vector, groups: int, crop: Vector | None
 ) -> Tensor:
     """Convolve, or given a `crop` apply the transpose."""
+    if crop is None and cpu_layout.is_chosen(x):
+        if len(stride) == 1:
+            x, weight = x.unsqueeze(2), weight.unsqueeze(2)
+            return _convolve(x, weight, (1, *stride), (1, *dilation), groups, None).squeeze(2)
+        x, weight = cpu_layout.arrange((x, weight), stride, dilation, groups)
     zeros = (0,) * len(stride)
     with _no_autocast(x):
         if _can_forbid_rounding() and not (OLD_TORCH and x.is_meta):
@@ -156,6 +167,23 @@ def _convolve(
         rest = (zeros, dilation, groups) if crop is None else (crop, zeros, groups, dilation)
         result: Tensor = function(x, weight, None, stride, *rest)
         return result
+
+
+def _correlate(
+    x: Tensor, y: Tensor, like: Tensor, stride: Vector, dilation: Vector, groups: int
+) -> Tensor:
+    """Return the derivative of ⟨convolution of x, y⟩ by a weight of the shape of `like`."""
+    if cpu_layout.is_chosen(x):
+        if len(stride) == 1:
+            x, y, like = x.unsqueeze(2), y.unsqueeze(2), like.unsqueeze(2)
+            return _correlate(x, y, like, (1, *stride), (1, *dilation), groups).squeeze(2)
+        x, like, y = cpu_layout.arrange((x, like, y), stride, dilation, groups)
+    zeros = (0,) * len(stride)
+    with _no_autocast(x):
+        dense: Tensor = torch.ops.aten.convolution_backward(
+            y, x, like, None, stride, zeros, dilation, False, zeros, groups, (False, True, False)
+        )[1]
+    return dense
 
 
 def _can_forbid_rounding() -> bool:
@@ -205,7 +233,11 @@ def interleave(y: Tensor, outputs: int, phases: Vector) -> Tensor:
         return y
     y = y.reshape(batch, outputs, *phases, *blocks)
     y = y.permute(0, 1, *[n for axis in range(2, 2 + ndim) for n in (axis + ndim, axis)])
-    y = y.clone(memory_format=torch.contiguous_format)
+    if not cpu_layout.is_chosen(y):
+        y = y.clone(memory_format=torch.contiguous_format)
+    elif phases[-1] in (2, 3) and not y.is_contiguous():
+        # One copy would have only the phases in its innermost loop.
+        y = torch.stack(y.unbind(-1), -1)
     return y.reshape(batch, outputs, *[n * count for n, count in zip(blocks, phases, strict=True)])
 
 

@@ -12,9 +12,7 @@ from ....lattice.integer import Vector
 from ...geometry.borders import Border, Reads, band_weights, reads
 from ...geometry.plan import Plan
 from ..interface import Bands, join
-
-# From this many channels on, a CPU convolves twice as fast if they are last in memory.
-_MANY_BANDS = 8
+from . import cpu_layout
 
 
 class Window(NamedTuple):
@@ -82,9 +80,9 @@ def fold_at_once(x: Tensor, windows: list[Window]) -> Tensor | None:
 def join_and_extend(bands: Bands, windows: list[Window]) -> Tensor:
     """Return what the windows see of all bands. In one dimension a wrap is part of the joining."""
     if _can_surround(bands, windows):
-        many = sum([part.shape[1] for part in bands]) >= _MANY_BANDS
-        if many or len(bands) > 1:
-            return _surround(bands, windows, channels_last=many)
+        last = cpu_layout.is_chosen(bands[-1])
+        if last or len(bands) > 1:
+            return _surround(bands, windows, channels_last=last)
     border, size, start, length = windows[0]
     after = start + length - size
     wraps = len(windows) == 1 and border.rule == "periodization" and len(bands) > 1
