@@ -28,7 +28,7 @@ def test_every_continuous_wavelet(name):
     assert_close(frequencies, expected[1], 1e-10)
 
 
-@pytest.mark.parametrize("size", [1, 128, 5000])
+@pytest.mark.parametrize("size", [1, 128, 5000, 20_001])
 @same_precision
 def test_blocks_axes_and_options(size):
     x, wavelet = torch.randn(size, 2, dtype=torch.complex128), pywt.ContinuousWavelet("morl")

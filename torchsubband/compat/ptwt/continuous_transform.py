@@ -19,6 +19,8 @@ from ...engine.frame import resolve_dim
 from ...metrics.common import fast_size
 
 _LEAST_BLOCK = 1024
+# A CPU takes only so many scales at a time that their spectra stay in its cache.
+_CACHED_SAMPLES = 2**16
 
 
 class _Table(NamedTuple):
@@ -91,9 +93,14 @@ def _correlate(x: Tensor, table: _Table, scales: tuple[float, ...]) -> Tensor:
         blocks = torch.nn.functional.pad(x, (reach, reach + -size % hop)).unfold(1, block, hop)
     spectra = torch.fft.rfft(blocks) if is_real else torch.fft.fft(blocks)
     responses = torch.from_numpy(_responses(table, scales, reach, block, is_real))
-    products = responses.to(spectra.dtype).to(spectra.device)[:, None, None] * spectra
-    filtered: Tensor = torch.fft.irfft(products, block) if is_real else torch.fft.ifft(products)
-    return filtered[..., reach : reach + hop].flatten(2)[..., :size]
+    responses = responses.to(spectra.dtype).to(spectra.device)[:, None, None]
+    together = max(_CACHED_SAMPLES // spectra.numel(), 1) if x.is_cpu else len(scales)
+    parts = []
+    for some in responses.split(together):
+        products = some * spectra
+        filtered = torch.fft.irfft(products, block) if is_real else torch.fft.ifft(products)
+        parts.append(filtered[..., reach : reach + hop].flatten(2)[..., :size])
+    return torch.cat(parts)
 
 
 @functools.lru_cache(maxsize=4)
