@@ -89,3 +89,27 @@ def test_the_layout_of_large_convolutions_changes_no_value(monkeypatch):
 def test_shapes_that_trip_onednn(size, box, lattice):
     x, taps = (torch.randn(s, dtype=torch.float64, requires_grad=True) for s in (size, (4, *box)))
     check_single_precision(x, taps, (0, 0), tsb.Lattice(lattice), "periodization")
+
+
+class OneLevel(torch.nn.Module):
+    def forward(self, x, taps):
+        filters, lattice = tsb.Filters(taps, (0, 0)), tsb.Lattice((1, 1))
+        bands = tsb.functional.analyze(x, filters, lattice, mode="periodization")
+        return bands, tsb.functional.synthesize(bands, filters, lattice, mode="periodization")
+
+
+@pytest.mark.parametrize("width", [13, 14, 16, 19])
+@pytest.mark.parametrize("tracer", ["trace", "export"])
+@pytest.mark.filterwarnings("ignore::torch.jit.TracerWarning", "ignore:.*torch.jit.trace")
+def test_a_graph_trains_on_one_column(tracer, width):
+    inputs = x, taps = torch.randn(5, 40, 1), torch.randn(4, 5, width, requires_grad=True)
+    if tracer == "trace":
+        graph = torch.jit.trace(OneLevel(), inputs)
+    else:
+        graph = torch.export.export(OneLevel(), inputs).module()
+    for value, wanted in zip(graph(x, taps), OneLevel()(x.double(), taps.double()), strict=True):
+        direction = torch.randn_like(value)
+        [found] = torch.autograd.grad(value, taps, direction, retain_graph=True)
+        [expected] = torch.autograd.grad(wanted, taps, direction.double(), retain_graph=True)
+        assert_close(value, wanted, 1e-5 * wanted.norm().item())
+        assert_close(found, expected, 1e-5 * expected.norm().item())

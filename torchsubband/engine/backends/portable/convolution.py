@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 from torch import Tensor
+from torch.nn.functional import pad
 
 from ...._static import constant, sizes, static
 from ...._tracing import (
@@ -28,6 +29,8 @@ from . import cpu_layout
 
 # A kernel may have this many times more entries than the stencil has terms.
 _MOST_ENTRIES = 24
+# The narrowest kernel on which oneDNN has been seen to need a spare column.
+_FAULTY_WIDTH = 14
 _CONVOLUTIONS: dict[tuple[int, bool], Any] = {
     (1, False): torch.conv1d,
     (2, False): torch.conv2d,
@@ -83,12 +86,12 @@ def kernel(stencil: Stencil, count: int, like: Tensor) -> Kernel | None:
 def apply(x: Tensor, weights: Tensor, stencil: Stencil) -> Tensor:
     """Return `(batch, outputs, *grid)`."""
     groups, outputs, _, count = sizes(weights.shape)
-    batch, box = x.shape[0], _kernel_for(x, stencil, count)
+    batch, box = x.shape[0], kernel(stencil, count, x)
     if box is None:
         y = _sum_of_slices(x, weights, stencil)
     else:
         dense = _dense(weights, box, len(stencil.terms))
-        y = _convolve(_grouped(x, groups), dense, stencil.stride, box.dilation, groups, None)
+        y = _convolve_safely(_grouped(x, groups), dense, stencil, box, groups, None)
         y = y if groups == 1 else y.reshape(batch, outputs * len(stencil.terms), *y.shape[2:])
     return interleave(y, outputs, stencil.phases)
 
@@ -99,14 +102,14 @@ def apply_transposed(
     """Apply the transpose of `apply` to one input, less `crop` samples at both ends."""
     groups, dense = sizes(weights.shape)[0], _dense(weights, box, len(stencil.terms))
     phases = _grouped(deinterleave(y, stencil.phases), groups)
-    x = _convolve(phases, dense, stencil.stride, box.dilation, groups, crop)
+    x = _convolve_safely(phases, dense, stencil, box, groups, crop)
     return x if groups == 1 else x.reshape(y.shape[0], 1, *x.shape[2:])
 
 
 def weight_gradient(x: Tensor, y: Tensor, weights: Tensor, stencil: Stencil) -> Tensor:
     """Return the derivative of ⟨apply(x), y⟩ by the weights of one input."""
     groups, outputs, _, count = sizes(weights.shape)
-    box, phases = _kernel_for(x, stencil, count), len(stencil.terms)
+    box, phases = kernel(stencil, count, x), len(stencil.terms)
     y = deinterleave(y, stencil.phases)
     if box is None:
         x = x.reshape(x.shape[0] // groups, groups, 1, *x.shape[2:])
@@ -119,6 +122,8 @@ def weight_gradient(x: Tensor, y: Tensor, weights: Tensor, stencil: Stencil) -> 
         return torch.stack(sums, -1).view(weights.shape)
     like = constant((0.0,), x.dtype, x.device).expand(groups * outputs * phases, 1, *box.shape)
     x, y = _grouped(x, groups), _grouped(y, groups)
+    if _needs_spare_column(x, stencil, box):
+        x, y = pad(x, (0, 1)), pad(y, (0, 1))
     dense = _correlate(x, y, like, stencil.stride, box.dilation, groups)
     if not box.taps:
         return dense.reshape(weights.shape)
@@ -127,19 +132,11 @@ def weight_gradient(x: Tensor, y: Tensor, weights: Tensor, stencil: Stencil) -> 
     return total.index_add(3, index, dense.reshape(groups, outputs, 1, -1))[..., :count]
 
 
-def _kernel_for(x: Tensor, stencil: Stencil, count: int) -> Kernel | None:
-    """With AVX-512, oneDNN's weight gradient can be wrong for one column at a stride of one."""
-    stride, span = stencil.stride[-1], reach(stencil)[1][-1]
-    if x.is_cpu and not is_traced() and stride == 1 < span == x.shape[-1]:
-        return None
-    return kernel(stencil, count, x)
-
-
 def _dense(weights: Tensor, box: Kernel, phases: int) -> Tensor:
     groups, outputs, inputs, _ = sizes(weights.shape)
     if box.taps:
         index = constant(box.taps, torch.int64, weights.device)
-        weights = torch.nn.functional.pad(weights, (0, 1)).index_select(3, index)
+        weights = pad(weights, (0, 1)).index_select(3, index)
         weights = weights.view(groups * outputs, inputs, phases, math.prod(box.shape))
         weights = weights.transpose(1, 2)
     return weights.reshape(groups * outputs * phases, inputs, *box.shape)
@@ -147,6 +144,27 @@ def _dense(weights: Tensor, box: Kernel, phases: int) -> Tensor:
 
 def _grouped(x: Tensor, groups: int) -> Tensor:
     return x if groups == 1 else x.reshape(x.shape[0] // groups, groups * x.shape[1], *x.shape[2:])
+
+
+def _needs_spare_column(x: Tensor, stencil: Stencil, box: Kernel) -> bool:
+    """With AVX-512, oneDNN's weight gradient can be wrong for one column at a stride of one."""
+    if not x.is_cpu or stencil.stride[-1] > 1:
+        return False
+    if is_traced():
+        # A graph may be given one column later.
+        return box.shape[-1] >= _FAULTY_WIDTH
+    return box.shape[-1] > 1 and x.shape[-1] <= reach(stencil)[1][-1]
+
+
+def _convolve_safely(
+    x: Tensor, weight: Tensor, stencil: Stencil, box: Kernel, groups: int, crop: Vector | None
+) -> Tensor:
+    """Convolve so that autograd's own gradient of the weight is right, too."""
+    options = stencil.stride, box.dilation, groups, crop
+    if not _needs_spare_column(x, stencil, box):
+        return _convolve(x, weight, *options)
+    y = _convolve(pad(x, (0, 1)), weight, *options)
+    return y[..., :-1].clone(memory_format=torch.contiguous_format)
 
 
 def _convolve(
